@@ -1,0 +1,35 @@
+"""Bayesian structural VARs identified by sign and zero restrictions, for PyMC."""
+
+from pymc_svar.cone.cone import Cone
+from pymc_svar.model.shocks import Shocks
+from pymc_svar.model.step import SVARStep
+from pymc_svar.model.var import VAR
+from pymc_svar.plots.responses import plot_responses
+from pymc_svar.reduced_form.priors import Diffuse, Jeffreys, NormalInverseWishart
+from pymc_svar.restrictions.vocabulary import (
+    a0,
+    cumulative_irf,
+    irf,
+    largest_shock,
+    long_run,
+    shock,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "VAR",
+    "Cone",
+    "Diffuse",
+    "Jeffreys",
+    "NormalInverseWishart",
+    "SVARStep",
+    "Shocks",
+    "a0",
+    "cumulative_irf",
+    "irf",
+    "largest_shock",
+    "long_run",
+    "plot_responses",
+    "shock",
+]

@@ -1,0 +1,124 @@
+"""Dense linear algebra for kernels.
+
+Plain loops compile far sooner than ``np.linalg`` and start no BLAS threads, so forked chains do
+not compete for cores and a seed gives the same draws on any number of them.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_svar._jit import Floats, kernel
+
+
+@kernel
+def dot(left: Floats, right: Floats) -> float:
+    """Return the inner product over the length of `left`."""
+    total = 0.0
+    for i in range(left.size):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def add_multiple(target: Floats, factor: float, source: Floats) -> None:
+    """Add ``factor * source`` to `target`, over the length of `target`."""
+    for i in range(target.size):
+        target[i] += factor * source[i]
+
+
+@kernel
+def scale(vector: Floats, factor: float) -> None:
+    """Multiply `vector` by `factor` in place."""
+    for i in range(vector.size):
+        vector[i] *= factor
+
+
+@kernel
+def assign(target: Floats, source: Floats) -> None:
+    """Copy the start of `source` into `target`; slice assignment takes seconds to compile."""
+    for i in range(target.size):
+        target[i] = source[i]
+
+
+@kernel
+def normalise(vector: Floats) -> None:
+    """Scale `vector` to unit length in place."""
+    scale(vector, 1.0 / math.sqrt(dot(vector, vector)))
+
+
+@kernel
+def combine(weights: Floats, rows: Floats, out: Floats) -> None:
+    """Write ``weights @ rows`` to `out`, using as many rows as both have."""
+    count = min(weights.size, rows.shape[0])
+    for j in range(out.size):
+        out[j] = 0.0
+    # Four rows a pass, because loading and storing `out` is what takes the time.
+    for block in range(count // 4):
+        i = 4 * block
+        a, b, c, d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
+        first, second, third, fourth = rows[i], rows[i + 1], rows[i + 2], rows[i + 3]
+        for j in range(out.size):
+            out[j] += a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
+    for i in range(count - count % 4, count):
+        add_multiple(out, weights[i], rows[i])
+
+
+@kernel
+def multiply(left: Floats, right: Floats) -> Floats:
+    """Return ``left @ right``."""
+    out = np.empty((left.shape[0], right.shape[1]))
+    for i in range(left.shape[0]):
+        combine(left[i], right, out[i])
+    return out
+
+
+@kernel
+def zeros(rows: int, columns: int) -> Floats:
+    """Return a matrix of zeros."""
+    out = np.empty((rows, columns))
+    for i in range(rows):
+        for j in range(columns):
+            out[i, j] = 0.0
+    return out
+
+
+@kernel
+def identity(size: int) -> Floats:
+    """Return an identity matrix."""
+    out = zeros(size, size)
+    for i in range(size):
+        out[i, i] = 1.0
+    return out
+
+
+@kernel
+def solve_lower(lower: Floats, right: Floats) -> None:
+    """Overwrite the matrix `right` with ``inv(lower) @ right``."""
+    for i in range(lower.shape[0]):
+        for j in range(i):
+            add_multiple(right[i], -lower[i, j], right[j])
+        scale(right[i], 1.0 / lower[i, i])
+
+
+@kernel
+def solve(matrix: Floats, right: Floats) -> None:
+    """Overwrite the matrix `right` with ``inv(matrix) @ right``, destroying `matrix`."""
+    size = matrix.shape[0]
+    for i in range(size):
+        pivot = i
+        for j in range(i + 1, size):
+            if abs(matrix[j, i]) > abs(matrix[pivot, i]):
+                pivot = j
+        for j in range(size):
+            matrix[i, j], matrix[pivot, j] = matrix[pivot, j], matrix[i, j]
+        for j in range(right.shape[1]):
+            right[i, j], right[pivot, j] = right[pivot, j], right[i, j]
+        for j in range(i + 1, size):
+            factor = -matrix[j, i] / matrix[i, i]
+            add_multiple(matrix[j], factor, matrix[i])
+            add_multiple(right[j], factor, right[i])
+    for i in range(size - 1, -1, -1):
+        for j in range(i + 1, size):
+            add_multiple(right[i], -matrix[i, j], right[j])
+        scale(right[i], 1.0 / matrix[i, i])

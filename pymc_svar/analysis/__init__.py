@@ -1,0 +1,1 @@
+"""Results computed from posterior draws, as labelled arrays."""

@@ -1,0 +1,205 @@
+"""The public view of one identified set."""
+
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymc_svar._arguments import finite_array, one_of, whole_number
+from pymc_svar._jit import Floats, Integers
+from pymc_svar.cone.emptiness import find_center, minimal_conflict
+from pymc_svar.cone.sampling import choose_sampler, draw_uniform
+from pymc_svar.cone.status import EMPTY, raise_on_failure
+from pymc_svar.cone.subspace import reduce_cone
+
+# Python sees Ctrl-C only between compiled calls.
+_DRAWS_PER_CALL = 500
+
+
+class Cone:
+    """The unit vectors q with ``signs @ q >= 0`` and ``zeros @ q == 0``.
+
+    The length of a row does not matter. Zero rows may be redundant, and a sign row that the
+    zeros annihilate is dropped. A cone without interior in the space that the zeros leave
+    counts as empty, as in Read (2022).
+
+    Parameters
+    ----------
+    signs : array_like, shape (s, n)
+        One inequality per row; s may be 0.
+    zeros : array_like, shape (r, n), optional
+        One equality per row.
+
+    References
+    ----------
+    Read, M. (2022). Algorithms for inference in SVARs identified with sign and zero
+    restrictions. The Econometrics Journal.
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> cone = svar.Cone([[1, 0, 0], [0, 1, 0]], zeros=[[0, 0, 1]])
+    >>> cone
+    Cone(2 signs and 1 zeros in 3 dimensions, leaving 2)
+    >>> cone.is_empty()
+    False
+    """
+
+    def __init__(self, signs: ArrayLike, zeros: ArrayLike | None = None) -> None:
+        sign_rows = _as_rows("signs", signs, None)
+        n = sign_rows.shape[1]
+        zero_rows = _as_rows("zeros", [] if zeros is None else zeros, n)
+        self._counts = len(sign_rows), len(zero_rows)
+        self._null, self._normals, self._kept = reduce_cone(
+            _as_columns(sign_rows), _as_columns(zero_rows)
+        )
+
+    def __repr__(self) -> str:
+        (s, r), (d, n) = self._counts, self._null.shape
+        return f"Cone({s} signs and {r} zeros in {n} dimensions, leaving {d})"
+
+    def is_empty(self, method: str = "auto") -> bool:
+        """Decide whether the cone has no interior.
+
+        Parameters
+        ----------
+        method : {"auto"}
+            Exact, down to cones 1e-12 radians wide.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> import pymc_svar as svar
+        >>> svar.Cone([[1, 0], [0, 1], [-1, -1]]).is_empty()
+        True
+        """
+        one_of("method", method, ("auto",))
+        return self._solution[0] == EMPTY
+
+    def center(self) -> Floats:
+        """Return the unit vector that is farthest from its nearest sign restriction.
+
+        Returns
+        -------
+        ndarray, shape (n,)
+
+        Raises
+        ------
+        ValueError
+            If the cone is empty.
+
+        Examples
+        --------
+        >>> import pymc_svar as svar
+        >>> svar.Cone([[1, 0], [0, 5]]).center().round(3)
+        array([0.707, 0.707])
+        """
+        return self._inner_center() @ self._null
+
+    def conflict(self) -> Integers:
+        """Return sign rows that cannot hold together, given the zeros.
+
+        Returns
+        -------
+        ndarray of int
+            Sorted positions of at most n + 1 rows, none of which can be spared. It is empty if
+            the cone is not, or if the zeros alone leave no direction.
+
+        Examples
+        --------
+        >>> import pymc_svar as svar
+        >>> svar.Cone([[1, 0], [0, 1], [-1, 0]]).conflict()
+        array([0, 2])
+        """
+        return self._kept[minimal_conflict(self._normals)]
+
+    def sample(
+        self,
+        draws: int,
+        rng: np.random.Generator | int | None = None,
+        method: str = "auto",
+        *,
+        burn_in: int = 3,
+        thin: int = 2,
+        max_proposals: int = 10_000_000,
+    ) -> Floats:
+        """Draw unit vectors uniformly from the cone.
+
+        Parameters
+        ----------
+        draws : int
+        rng : numpy.random.Generator or int, optional
+            A generator or a seed.
+        method : {"auto", "gibbs", "rejection"}
+            ``"auto"`` gives independent draws on wide and narrow cones alike: by exact rejection
+            where that is affordable, and otherwise each from a long Gibbs chain of its own, in
+            coordinates that make the cone round. ``"gibbs"`` is one chain of Algorithm 4.2 of
+            Read (2022), whose defaults are too short for narrow cones. ``"rejection"`` proposes
+            from the whole sphere.
+        burn_in, thin : int
+            For ``"gibbs"``: discard `burn_in` sweeps, then keep one in every `thin`.
+        max_proposals : int
+            For ``"rejection"``: raise ``RuntimeError`` if one draw needs more proposals.
+
+        Returns
+        -------
+        ndarray, shape (draws, n)
+
+        Raises
+        ------
+        ValueError
+            If the cone is empty.
+
+        Examples
+        --------
+        >>> import pymc_svar as svar
+        >>> q = svar.Cone([[1, 0, 0], [-1, 1e-6, 0]]).sample(500, rng=1)
+        >>> q.shape, bool((q[:, 0] <= 1e-6 * q[:, 1]).all())
+        ((500, 3), True)
+        """
+        sampler = choose_sampler(method, burn_in, thin, max_proposals)
+        out = np.empty((whole_number("draws", draws, least=0), len(self._null)))
+        center, generator = self._inner_center(), np.random.default_rng(rng)
+        per_call = max(draws, 1) if method == "gibbs" else _DRAWS_PER_CALL
+        for first in range(0, draws, per_call):
+            block = out[first : first + per_call]
+            raise_on_failure(draw_uniform(self._normals, center, sampler, block, generator)[0])
+        return out @ self._null
+
+    @functools.cached_property
+    def _solution(self) -> tuple[int, Floats]:
+        status, center, _ = find_center(self._normals)
+        raise_on_failure(status)
+        return status, center
+
+    def _inner_center(self) -> Floats:
+        status, center = self._solution
+        if status != EMPTY:
+            return center
+        if not len(self._null):
+            raise ValueError("The cone is empty: its zeros leave no direction. Drop one of them.")
+        raise ValueError(
+            f"The cone is empty: sign rows {self.conflict().tolist()} cannot hold together. "
+            "Drop one of them; if they are meant to force an equality, pass it in `zeros`."
+        )
+
+
+def _as_rows(name: str, value: ArrayLike, n: int | None) -> Floats:
+    rows = finite_array(name, value)
+    if n is not None and rows.shape == (0,):
+        return np.empty((0, n))
+    if rows.ndim != 2 or rows.shape[1] == 0 or n not in (None, rows.shape[1]):
+        raise ValueError(
+            f"`{name}` must have shape (rows, {n or 'n'}), not {rows.shape}. "
+            "Write a single row as [[...]], and no rows as np.empty((0, n))."
+        )
+    return rows
+
+
+def _as_columns(rows: Floats) -> Floats:
+    """Transpose, scaling by powers of two so that squaring neither overflows nor underflows."""
+    _, exponents = np.frexp(np.abs(rows).max(axis=1))
+    return np.ascontiguousarray(np.ldexp(rows.T, -exponents))

@@ -1,0 +1,33 @@
+"""What a kernel reports in place of raising, and the errors that Python makes of it."""
+
+OK = 0
+EMPTY = 1
+CENTER_CAP = 2
+ROUNDING_CAP = 3
+REJECTION_CAP = 4
+GIBBS_FAILED = 5
+NOT_FINITE = 6
+
+_NEARLY_EQUALITY = (
+    "This happens when sign restrictions come within rounding error of forcing an equality: "
+    "write that equality with `== 0`, or loosen them."
+)
+_MESSAGES = {
+    CENTER_CAP: f"The emptiness test reached its cap on steps undecided. {_NEARLY_EQUALITY}",
+    ROUNDING_CAP: f"The search for the cone's shape reached its cap on steps. {_NEARLY_EQUALITY}",
+    GIBBS_FAILED: f"The Gibbs sampler could not stay inside the cone. {_NEARLY_EQUALITY}",
+    REJECTION_CAP: (
+        "Rejection sampling reached `max_proposals` without a draw, though the set is not empty. "
+        'Use method="auto", which samples narrow sets too, or raise `max_proposals`.'
+    ),
+    NOT_FINITE: (
+        "A restriction is not finite at a draw of the VAR, as when explosive responses overflow "
+        "at a distant horizon. Restrict nearer horizons, or pass stable=True to svar.VAR."
+    ),
+}
+
+
+def raise_on_failure(status: int) -> None:
+    """Raise unless the kernel reached an answer; an empty set is an answer."""
+    if status in _MESSAGES:
+        raise RuntimeError(_MESSAGES[status])

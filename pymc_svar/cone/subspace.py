@@ -1,0 +1,99 @@
+"""Turn zero restrictions into a smaller space (Read 2022, Proposition 1).
+
+Kernels hold the rows of a restriction matrix as the *columns* of an array, so that their inner
+loops run over restrictions, of which there are many, and not over dimensions.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_svar._jit import Floats, Integers, kernel
+from pymc_svar._linalg import add_multiple, combine, dot, identity, multiply
+
+# A unit row this close to a subspace lies in it: what is left is rounding error.
+IN_SPAN = 1e-11
+
+
+@kernel
+def squared_lengths(columns: Floats, first: int) -> Floats:
+    """Return the squared length of each column, counting from coordinate `first`."""
+    out = np.empty(columns.shape[1])
+    for k in range(out.size):
+        out[k] = 0.0
+    for i in range(first, columns.shape[0]):
+        row = columns[i]
+        for k in range(out.size):
+            out[k] += row[k] * row[k]
+    return out
+
+
+@kernel
+def unit_columns(columns: Floats) -> Floats:
+    """Return a copy in which every nonzero column has unit length."""
+    factors = squared_lengths(columns, np.int64(0))
+    for k in range(factors.size):
+        factors[k] = 1.0 / math.sqrt(factors[k]) if factors[k] > 0.0 else 0.0
+    out = np.empty(columns.shape)
+    for i in range(columns.shape[0]):
+        for k in range(factors.size):
+            out[i, k] = columns[i, k] * factors[k]
+    return out
+
+
+@kernel
+def split_space(columns: Floats, tolerance: float) -> tuple[Floats, int]:
+    """Return an orthonormal basis, as rows, whose first `rank` rows span `columns`, and `rank`.
+
+    Householder reflections with pivoting, so redundant columns are harmless: one whose direction
+    is within `tolerance` of the others' span adds no rank.
+    """
+    n, count = columns.shape
+    work = unit_columns(columns)
+    basis = identity(n)
+    mirror = np.empty(n)
+    overlap = np.empty(max(n, count))
+    for rank in range(n):
+        left = squared_lengths(work, rank)
+        pivot, longest = -1, tolerance**2
+        for k in range(count):
+            if left[k] > longest:
+                pivot, longest = k, left[k]
+        if pivot < 0:
+            return basis, rank
+        for i in range(n):
+            mirror[i] = work[i, pivot] if i >= rank else 0.0
+        mirror[rank] += math.copysign(math.sqrt(longest), mirror[rank])
+        factor = -2.0 / dot(mirror, mirror)
+        for matrix in (work, basis):
+            combine(mirror, matrix, overlap[: matrix.shape[1]])
+            for i in range(rank, n):
+                add_multiple(matrix[i], factor * mirror[i], overlap)
+    return basis, n
+
+
+@kernel
+def reduce_cone(signs: Floats, zeros: Floats) -> tuple[Floats, Floats, Integers]:
+    """Rewrite sign rows (n, s) in the null space of zero rows (n, r).
+
+    Returns the null space's basis (d, n), the unit normals (d, s') of the sign rows that the
+    zeros do not annihilate, and those rows' positions (s',).
+    """
+    basis, rank = split_space(zeros, IN_SPAN)
+    null = basis[rank:]
+    projected = multiply(null, signs)
+    before = squared_lengths(signs, np.int64(0))
+    after = squared_lengths(projected, np.int64(0))
+    kept = np.empty(before.size, np.int64)
+    count = 0
+    for k in range(before.size):
+        if after[k] > IN_SPAN**2 * before[k]:
+            kept[count] = k
+            count += 1
+    for k in range(count):
+        after[k] = 1.0 / math.sqrt(after[kept[k]])
+    normals = np.empty((null.shape[0], count))
+    for i in range(null.shape[0]):
+        for k in range(count):
+            normals[i, k] = projected[i, kept[k]] * after[k]
+    return null, normals, kept[:count]

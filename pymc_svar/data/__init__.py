@@ -1,0 +1,1 @@
+"""The user's data: its dates, and checks of its values."""

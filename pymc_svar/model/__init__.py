@@ -1,0 +1,1 @@
+"""The components that live in a PyMC model, and the step method that samples them."""

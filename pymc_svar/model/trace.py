@@ -1,0 +1,63 @@
+"""Read one VAR's draws and statistics from a trace of either PyMC version."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar._jit import Floats
+from pymc_svar.analysis.draws import Draws
+from pymc_svar.model.conjugate import ReducedForm
+
+
+def read_draws(idata: Any, reduced: ReducedForm, name: str, shocks: tuple[str, ...]) -> Draws:
+    """Read the draws of the VAR `reduced` and of the component `name`, which has `shocks`."""
+    posterior, design, var = _group(idata, "posterior"), reduced.design, reduced.name
+    series = {f"{var}_series": design.series}
+    B = _matrices(posterior, f"{var}_B", {**series, f"{var}_regressor": design.regressors})
+    Sigma = _matrices(posterior, f"{var}_Sigma", {**series, f"{var}_series_aux": design.series})
+    Q = _matrices(posterior, f"{name}_Q", {f"{name}_basis": design.series, f"{name}_shock": shocks})
+    L = np.ascontiguousarray(np.linalg.cholesky(Sigma), dtype=np.float64)
+    return Draws(design, shocks, B, L, Q, posterior["chain"].values, posterior["draw"].values)
+
+
+def read_count(idata: Any, reduced: ReducedForm, name: str) -> np.ndarray:
+    """Read a statistic of the step; a model with several VARs keeps one for each."""
+    stats = _group(idata, "sample_stats")
+    for key in (f"{reduced.name}_{name}", name):
+        if key in stats:
+            return stats[key].values
+    raise ValueError(f"The trace has no sample_stats.{name}. Pass the result of pm.sample().")
+
+
+def _group(idata: Any, name: str) -> Any:
+    try:
+        return idata[name]
+    except (KeyError, TypeError, IndexError):
+        raise TypeError(
+            f"Expected the result of pm.sample(), with a {name} group, not this "
+            f"{type(idata).__name__}."
+        ) from None
+
+
+def _matrices(posterior: Any, name: str, coords: dict[str, tuple[str, ...]]) -> Floats:
+    if name not in posterior:
+        raise ValueError(
+            f"The trace has no variable {name!r}. Pass a trace of this model, sampled without "
+            "leaving that variable out of `var_names`."
+        )
+    array: xr.DataArray = posterior[name]
+    dims = ("chain", "draw", *coords)
+    if set(array.dims) != set(dims):
+        raise ValueError(
+            f"{name!r} in the trace has dims {array.dims}, not {dims}. Select with lists or "
+            "slices, as in idata.sel(chain=[0]), so that every dim remains."
+        )
+    for dim, labels in coords.items():
+        if (found := tuple(map(str, array[dim].values))) != labels:
+            raise ValueError(
+                f"The trace is from another model: its {dim} are {', '.join(found)}, and this "
+                f"model's are {', '.join(labels)}. Pass the trace that this model gave."
+            )
+    values = array.transpose(*dims).values
+    return np.require(values.reshape(-1, *values.shape[2:]), np.float64, ["C", "W"])

@@ -1,0 +1,1 @@
+"""The reduced-form VAR: its design matrices, priors, posterior and dynamics."""

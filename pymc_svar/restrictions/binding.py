@@ -1,0 +1,138 @@
+"""Look up a form's labels in one VAR, which turns it into weights on that VAR's atoms."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pymc_svar._arguments import position
+from pymc_svar._jit import Integers
+from pymc_svar.reduced_form.design import Design
+from pymc_svar.restrictions.forms import Form, broadcast_shape
+from pymc_svar.restrictions.quantity import DATE, HORIZON, SERIES, Argument, Quantity
+from pymc_svar.restrictions.rows import first_atom
+
+
+@dataclass(frozen=True)
+class BoundForm:
+    """A form whose labels all exist in `design`.
+
+    Attributes
+    ----------
+    shape : tuple of int
+    weights : scipy.sparse.csr_array, shape (size, atoms)
+        One row for each element, in C order.
+    """
+
+    form: Form
+    design: Design
+    shape: tuple[int, ...]
+    weights: sparse.csr_array
+
+    def element(self, flat: int) -> Form:
+        """Return one element, as a scalar form with its dates spelled as the data spell them."""
+        terms = []
+        for weight, quantity in self.form._terms:
+            arguments = tuple(
+                Argument(
+                    argument.dim,
+                    (_label(argument.dim, _at(places, self.shape, flat), self.design),),
+                    is_axis=False,
+                )
+                for argument, places in zip(
+                    quantity.arguments, _places(quantity, self.design), strict=True
+                )
+            )
+            scalar = np.asarray(_at(weight, self.shape, flat))
+            terms.append((scalar, Quantity(quantity.name, arguments)))
+        return Form(tuple(terms))
+
+    def coords(self) -> dict[str, Any]:
+        """Name each axis, and label it as the first term that spans it does."""
+        coords: dict[str, Any] = {}
+        for place, length in enumerate(self.shape):
+            dim, labels = f"dim_{place}", np.arange(length)
+            for _, quantity in self.form._terms:
+                own = place - len(self.shape) + len(quantity.axes)
+                if own >= 0 and len(found := _locate(quantity.axes[own], self.design)) == length:
+                    if quantity.axes[own].dim not in coords:
+                        dim = quantity.axes[own].dim
+                        labels = _coordinate(dim, found, self.design)
+                    break
+            coords[dim] = labels
+        return coords
+
+
+def bind(form: Form, design: Design, shape: tuple[int, ...] = ()) -> BoundForm:
+    """Bind `form` to `design`, broadcasting it against `shape` too."""
+    located = [(w, q.name, _places(q, design)) for w, q in form._terms]
+    shapes = [array.shape for weight, _, places in located for array in (weight, *places)]
+    shape = broadcast_shape(form, [shape, *shapes])
+    size, n = math.prod(shape), len(design.series)
+
+    rows, atoms, values = [], [], []
+    for weight, name, places in located:
+        value, place, *rest = (np.broadcast_to(a, shape).ravel() for a in (weight, *places))
+        row = np.arange(size)
+        if name == "cumulative_irf":  # written out, so that it cancels exactly against irf
+            counts = rest[0] + 1
+            row, value, place = (np.repeat(array, counts) for array in (row, value, place))
+            name, rest = "irf", [np.concatenate([np.arange(count) for count in counts])]
+        rows.append(row)
+        atoms.append(first_atom(name, design) + place + (n * rest[0] if rest else 0))
+        values.append(value)
+
+    index, weights = (np.concatenate(rows), np.concatenate(atoms)), np.concatenate(values)
+    total, gross = (sparse.csr_array((w, index)) for w in (weights, np.abs(weights)))
+    total.data[np.abs(total.data) <= 1e-14 * gross.data] = 0.0
+    total.eliminate_zeros()
+    return BoundForm(form, design, shape, total)
+
+
+def stack(blocks: Sequence[sparse.csr_array]) -> sparse.csr_array:
+    """Stack weights whose last atoms differ."""
+    width = max(block.shape[1] for block in blocks)
+    wide = [sparse.csr_array((b.data, b.indices, b.indptr), (b.shape[0], width)) for b in blocks]
+    return sparse.vstack(wide, format="csr")
+
+
+def _places(quantity: Quantity, design: Design) -> list[Integers]:
+    """Return each argument's positions, shaped so that together they span the quantity."""
+    places, later_axes = [], len(quantity.axes)
+    for argument in quantity.arguments:
+        try:
+            found = _locate(argument, design)
+        except ValueError as error:
+            raise ValueError(f"In {quantity}: {error}") from None
+        later_axes -= argument.is_axis
+        places.append(found.reshape((-1, *[1] * later_axes) if argument.is_axis else ()))
+    return places
+
+
+def _locate(argument: Argument, design: Design) -> Integers:
+    if argument.labels is None:
+        return np.arange(len(design.y))
+    if argument.dim == SERIES:
+        return np.array([position("series", label, design.series) for label in argument.labels])
+    if argument.dim == DATE:
+        return np.array([design.locate(label) for label in argument.labels])
+    return np.array(argument.labels)
+
+
+def _at(array: np.ndarray, shape: tuple[int, ...], flat: int) -> Any:
+    return np.broadcast_to(array, shape).flat[flat]
+
+
+def _label(dim: str, place: int, design: Design) -> Any:
+    if dim == HORIZON:
+        return int(place)
+    return design.series[place] if dim == SERIES else design.label(place)
+
+
+def _coordinate(dim: str, places: Integers, design: Design) -> Any:
+    if dim == DATE:
+        return design.calendar.index[design.lags + places].to_numpy()
+    return [_label(dim, place, design) for place in places]

@@ -1,0 +1,80 @@
+"""Faults of a system of restrictions that show before sampling, and words for a conflict."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from pymc_svar._jit import Floats
+from pymc_svar.cone.cone import Cone
+from pymc_svar.cone.subspace import reduce_cone
+from pymc_svar.restrictions.rows import rows_at
+from pymc_svar.restrictions.system import System, weight_matrix
+
+
+def check_system(system: System, B: Floats, L: Floats) -> None:
+    """Refuse faults that do not depend on phi, as they show at a few draws of B and L."""
+    subject = f"The shock {system.shock!r}"
+    remedy = (
+        "so its sign would be arbitrary. Add one that says which way a positive shock goes, such "
+        "as `svar.irf(series, 0) >= 0` or `svar.a0(series) >= 0`."
+    )
+    if not system.signs:
+        raise ValueError(f"{subject} has no inequality, {remedy}")
+    _check_opposites(system)
+
+    n = L.shape[-1]
+    pairs = _signs_and_zeros(system, B, L)
+    reduced = [reduce_cone(signs, zeros) for signs, zeros in pairs]
+    if reduced and all(len(null) == 0 for null, _, _ in reduced):
+        written = dict.fromkeys(repr(system.written[rows[0].restriction]) for rows in system.zeros)
+        raise ValueError(
+            f"{subject} has too many zeros: its {len(system.zeros)} leave no direction among {n} "
+            f"series. Keep at most {n - 1} independent ones from: {'; '.join(written)}."
+        )
+    if reduced and all(len(kept) == 0 for _, _, kept in reduced):
+        raise ValueError(f"{subject} has no inequality beyond what its zeros imply, {remedy}")
+    for conflict, _ in conflicts(system, B, L).most_common():
+        _check_forced_equality(system, conflict)
+
+
+def conflicts(system: System, B: Floats, L: Floats) -> Counter[tuple[int, ...]]:
+    """Count the sets of sign rows that conflict, over draws of B and L."""
+    cones = (Cone(signs.T, zeros.T) for signs, zeros in _signs_and_zeros(system, B, L))
+    return Counter(rows for cone in cones if (rows := tuple(cone.conflict().tolist())))
+
+
+def list_rows(system: System, rows: Sequence[int]) -> str:
+    """Spell sign rows, one to a line."""
+    return "".join(f"\n    {system.describe(row)}" for row in rows)
+
+
+def _signs_and_zeros(system: System, B: Floats, L: Floats) -> list[tuple[Floats, Floats]]:
+    r = len(system.zeros)
+    with np.errstate(over="ignore"):
+        usable = [rows for rows in rows_at(system.program, B, L) if np.isfinite(rows**2).all()]
+    return [(rows[:, r:].copy(), rows[:, :r].copy()) for rows in usable]
+
+
+def _check_opposites(system: System) -> None:
+    """Find ``f >= 0`` beside ``f <= 0``, whatever else conflicts at the draws in hand."""
+    seen = {rows[0].terms(): number for number, rows in enumerate(system.signs)}
+    for (atoms, weights), number in seen.items():
+        opposite = seen.get((atoms, tuple(-weight for weight in weights)))
+        if opposite is not None:
+            _check_forced_equality(system, (number, opposite))
+
+
+def _check_forced_equality(system: System, conflict: Sequence[int]) -> None:
+    """Raise if the rows conflict as written, with their atoms taken as free variables."""
+    rows = [system.signs[row][0] for row in conflict] + [rows[0] for rows in system.zeros]
+    weights = weight_matrix(rows)
+    dense = weights[:, np.unique(weights.indices)].toarray()
+    dense /= np.abs(dense).max(axis=0)  # atoms come in any units
+    if Cone(dense[: len(conflict)], dense[len(conflict) :]).is_empty():
+        given = ", given its zeros" if system.zeros else ""
+        raise ValueError(
+            f"These restrictions on the shock {system.shock!r} conflict{given}, or force an "
+            f"equality:{list_rows(system, conflict)}\nIf you mean the equality, write "
+            f"`{rows[0].form()!r} == 0` in their place. Otherwise drop or reverse one of them."
+        )

@@ -1,0 +1,124 @@
+"""The kernel that turns a draw of phi into the rows of a set of forms.
+
+Every form is a weighted sum of *atoms*, each an n-vector that depends on phi. They are numbered
+in one sequence: ``a0`` of each series, ``long_run`` of each, ``shock`` at each date, and then
+``irf`` of each series at horizon 0, 1, and so on.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pymc_svar._jit import Floats, Integers, kernel
+from pymc_svar._linalg import assign, combine, identity, solve_lower
+from pymc_svar.reduced_form.design import Design
+from pymc_svar.reduced_form.dynamics import apply_long_run, propagate
+
+
+class Program(NamedTuple):
+    """A sparse matrix of weights on just the atoms that some forms use.
+
+    Row i is the sum of ``weights[j] * atom[slots[j]]`` for j from ``starts[i]`` to
+    ``starts[i + 1]``. `x` (k, dates) and `y` (n, dates) hold the data at the dates in use.
+    """
+
+    starts: Integers
+    slots: Integers
+    weights: Floats
+    x: Floats
+    y: Floats
+    lags: int
+    horizons: int
+    long_run: bool
+
+
+def first_atom(name: str, design: Design) -> int:
+    """Return the number of the first atom of the quantity called `name`."""
+    T, n = design.y.shape
+    return {"a0": 0, "long_run": n, "shock": 2 * n, "irf": 2 * n + T}[name]
+
+
+def compile_rows(weights: sparse.csr_array, design: Design) -> Program:
+    """Compile weights (rows, atoms), leaving out the dates and horizons that no row uses."""
+    n = len(design.series)
+    long_run, shock, irf = (first_atom(name, design) for name in ("long_run", "shock", "irf"))
+    atoms = weights.indices.astype(np.int64)
+    is_shock = (shock <= atoms) & (atoms < irf)
+    dates, places = np.unique(atoms[is_shock] - shock, return_inverse=True)
+    slots = np.where(atoms >= irf, atoms - irf + shock + len(dates), atoms)
+    slots[is_shock] = shock + places
+    return Program(
+        starts=weights.indptr.astype(np.int64),
+        slots=slots,
+        weights=weights.data.astype(np.float64),
+        x=np.ascontiguousarray(design.x[dates].T),
+        y=np.ascontiguousarray(design.y[dates].T),
+        lags=design.lags,
+        horizons=int((atoms.max(initial=irf - 1) - irf) // n + 1),
+        long_run=bool(((long_run <= atoms) & (atoms < shock)).any()),
+    )
+
+
+@kernel
+def _build_atoms(program: Program, B: Floats, L: Floats) -> Floats:
+    """Return the atoms in use as the columns of an array (n, slots)."""
+    n, dates = program.y.shape
+    first_irf = 2 * n + dates
+    atoms = np.empty((n, first_irf + program.horizons * n))
+
+    inverse = identity(n)
+    solve_lower(L, inverse)
+    residuals = np.empty((n, dates))
+    for i in range(n):
+        assign(atoms[i, :n], inverse[i])
+        if dates:
+            combine(B[i], program.x, residuals[i])
+            for t in range(dates):
+                residuals[i, t] = program.y[i, t] - residuals[i, t]
+            combine(inverse[i, : i + 1], residuals, atoms[i, 2 * n : first_irf])
+
+    if program.long_run:
+        total = np.empty((n, n))
+        for i in range(n):
+            assign(total[i], L[i])
+        apply_long_run(B, program.lags, total)
+        for i in range(n):
+            for j in range(n):
+                atoms[j, n + i] = total[i, j]
+
+    responses = np.empty((program.horizons, n, n))
+    propagate(B, program.lags, L, responses)
+    for h in range(program.horizons):
+        for i in range(n):
+            for j in range(n):
+                atoms[j, first_irf + h * n + i] = responses[h, i, j]
+    return atoms
+
+
+@kernel
+def build_rows(program: Program, B: Floats, L: Floats, out: Floats) -> bool:
+    """Write the forms' rows at one draw to the columns of `out` (n, rows).
+
+    Returns whether they are small enough to square.
+    """
+    atoms = _build_atoms(program, B, L)
+    starts, slots, weights = program.starts, program.slots, program.weights
+    squares = 0.0
+    for i in range(out.shape[0]):
+        for row in range(out.shape[1]):
+            total = 0.0
+            for j in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                total += weights[j] * atoms[i, np.uint64(slots[j])]
+            out[i, row] = total
+            squares += total * total
+    return math.isfinite(squares)
+
+
+def rows_at(program: Program, B: Floats, L: Floats) -> Floats:
+    """Return the rows (draws, n, rows) at each of several draws of B and L."""
+    out = np.empty((*L.shape[:2], len(program.starts) - 1))
+    for draw in range(len(out)):
+        build_rows(program, B[draw], L[draw], out[draw])
+    return out

@@ -1,0 +1,194 @@
+"""One shock's written restrictions, as distinct zero rows and sign rows."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import nnls
+
+from pymc_svar._jit import Floats
+from pymc_svar.reduced_form.design import Design
+from pymc_svar.restrictions.binding import BoundForm, bind, stack
+from pymc_svar.restrictions.forms import Bundle, Comparison, Form, RatioBounds, Restriction
+from pymc_svar.restrictions.rows import Program, compile_rows
+
+_DIRECTION = {">=": 1.0, "<=": -1.0, "==": 0.0}
+_RELATION = {direction: relation for relation, direction in _DIRECTION.items()}
+
+
+class Row(NamedTuple):
+    """One element of a written restriction: ``direction * form >= 0``, or ``form == 0``."""
+
+    restriction: int
+    source: BoundForm
+    element: int
+    direction: float
+
+    def form(self) -> Form:
+        """Return the scalar form that the row restricts."""
+        return self.source.element(self.element)
+
+    def terms(self) -> tuple[tuple[int, ...], tuple[float, ...]]:
+        """Return atoms and weights, scaled so that rows which say the same are equal."""
+        matrix = self.source.weights
+        span = slice(matrix.indptr[self.element], matrix.indptr[self.element + 1])
+        weights = matrix.data[span]
+        if len(weights):
+            weights = weights * (self.direction or np.sign(weights[0])) / np.abs(weights).max()
+        return tuple(matrix.indices[span].tolist()), tuple(weights.tolist())
+
+
+@dataclass(frozen=True)
+class System:
+    """The restrictions on one shock.
+
+    Attributes
+    ----------
+    written : tuple of Restriction
+    zeros, signs : tuple of tuple of Row
+        For each distinct row, the elements of `written` that ask for it. The rows are sorted by
+        their content, so the order in which the user listed them changes nothing.
+    program : Program
+        Builds the zero rows, and then the sign rows.
+    """
+
+    shock: str
+    written: tuple[Restriction, ...]
+    zeros: tuple[tuple[Row, ...], ...]
+    signs: tuple[tuple[Row, ...], ...]
+    program: Program
+
+    def describe(self, sign_row: int) -> str:
+        """Spell a sign row, with the restriction that it is part of."""
+        row = self.signs[sign_row][0]
+        text = f"{row.form()!r} {_RELATION[row.direction]} 0"
+        whole = repr(self.written[row.restriction])
+        return text if text == whole else f"{text}, from {whole}"
+
+
+def build_system(shock: str, restrictions: object, design: Design) -> System:
+    """Bind the restrictions on `shock` to `design`."""
+    written = tuple(_flatten(shock, restrictions))
+    rows = [
+        row
+        for number, restriction in enumerate(written)
+        for row in _linear_rows(number, restriction, design)
+    ]
+    linear = [row for row in rows if row.terms()[0]]
+    for number, restriction in enumerate(written):
+        if isinstance(restriction, RatioBounds):
+            rows += _ratio_rows(number, restriction, design, linear, shock)
+
+    distinct: dict[tuple, list[Row]] = {}
+    for row in rows:
+        if (terms := row.terms())[0]:  # a peak compared with itself says nothing
+            distinct.setdefault((row.direction != 0, terms), []).append(row)
+    effective = {row.restriction for group in distinct.values() for row in group}
+    for number, restriction in enumerate(written):
+        if number not in effective:
+            raise ValueError(
+                f"`{restriction!r}` on the shock {shock!r} restricts nothing, since its terms "
+                "cancel. Correct it or drop it."
+            )
+    groups = [tuple(distinct[key]) for key in sorted(distinct)]
+    return System(
+        shock,
+        written,
+        zeros=tuple(group for group in groups if group[0].direction == 0),
+        signs=tuple(group for group in groups if group[0].direction != 0),
+        program=compile_rows(weight_matrix([group[0] for group in groups]), design),
+    )
+
+
+def weight_matrix(rows: Sequence[Row]) -> sparse.csr_array:
+    """Return the weights (rows, atoms), with every inequality turned to ``>= 0``."""
+    terms = [row.terms() for row in rows]
+    atoms = np.array([atom for own, _ in terms for atom in own], dtype=np.int64)
+    weights = np.array([weight for _, own in terms for weight in own], dtype=np.float64)
+    starts = np.cumsum([0, *(len(own) for own, _ in terms)])
+    return sparse.csr_array((weights, atoms, starts), (len(rows), atoms.max(initial=0) + 1))
+
+
+def _flatten(shock: str, given: object) -> Iterator[Restriction]:
+    if isinstance(given, Restriction):
+        yield given
+    elif isinstance(given, Iterable) and not isinstance(given, str | bytes | dict):
+        for item in given:
+            yield from _flatten(shock, item)
+    else:
+        raise TypeError(
+            f"`{given!r}`, listed for the shock {shock!r}, is not a restriction. Compare a form "
+            "with zero or with another form, as in `svar.irf('gdp', 0) >= 0`."
+        )
+
+
+def _linear_rows(number: int, restriction: Restriction, design: Design) -> Iterator[Row]:
+    if isinstance(restriction, Bundle):
+        for part in restriction.parts:
+            yield from _linear_rows(number, part, design)
+    elif isinstance(restriction, Comparison):
+        source = bind(restriction.difference, design)
+        for element in range(source.weights.shape[0]):
+            yield Row(number, source, element, _DIRECTION[restriction.relation])
+
+
+def _ratio_rows(
+    number: int, restriction: RatioBounds, design: Design, linear: Sequence[Row], shock: str
+) -> Iterator[Row]:
+    """Multiply ``f / g >= c`` through by g, whose sign the `linear` rows must settle."""
+    top, bottom = restriction.ratio._numerator, restriction.ratio._denominator
+    for relation, bound in restriction.bounds:
+        terms = top._terms + (-bound * bottom)._terms
+        source = bind(Form(terms), design)
+        denominator = bind(bottom, design, source.shape)
+        for element, (positive, negative) in enumerate(_implied_signs(denominator, linear)):
+            if positive == negative and (positive or relation != "=="):
+                form = denominator.element(element)
+                problem = (
+                    "is restricted to zero. Divide by something else"
+                    if positive
+                    else f"has no sign, so the bound could point either way. Add `{form!r} >= 0` "
+                    f"or `{form!r} <= 0` to that shock's restrictions"
+                )
+                raise ValueError(
+                    f"In `{restriction!r}` on the shock {shock!r}, the denominator {form!r} "
+                    f"{problem}."
+                )
+            yield Row(number, source, element, _DIRECTION[relation] * (1.0 if positive else -1.0))
+
+
+def _implied_signs(form: BoundForm, rows: Sequence[Row]) -> Iterator[tuple[bool, bool]]:
+    """For each element, say whether `rows` imply that it is >= 0, and that it is <= 0.
+
+    By Farkas's lemma they do at every phi if it is a nonnegative combination of them.
+    """
+    known = weight_matrix(rows)
+    equalities = known[np.array([row.direction == 0 for row in rows], dtype=bool)]
+    everything = stack([form.weights, known, -equalities])
+    dense = everything[:, np.unique(everything.indices)].toarray()
+    targets, generators = np.split(dense, [form.weights.shape[0]])
+    # Rows that share no atom with the form, even through other rows, cannot help.
+    for target in targets:
+        related = generators[_connected(generators, target)]
+        yield _generates(related, target), _generates(related, -target)
+
+
+def _connected(rows: Floats, seed: Floats) -> np.ndarray:
+    uses, atoms = rows != 0, seed != 0
+    for _ in range(len(seed)):
+        reached = atoms | uses[uses[:, atoms].any(axis=1)].any(axis=0)
+        if (reached == atoms).all():
+            break
+        atoms = reached
+    return uses[:, atoms].any(axis=1)
+
+
+def _generates(rows: Floats, target: Floats) -> bool:
+    if not len(rows) or not target.any():
+        return not target.any()
+    unit = target / np.abs(target).max()
+    weights = nnls(rows.T, unit, maxiter=100 * len(rows))[0]
+    # Atom by atom, since atoms in different units can have weights of any relative size.
+    return bool((np.abs(weights @ rows - unit) <= 1e-9 * np.abs(unit) + 1e-14).all())

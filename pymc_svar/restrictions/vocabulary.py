@@ -1,0 +1,185 @@
+"""The functions in which users write restrictions and targets."""
+
+from typing import Any
+
+import numpy as np
+
+from pymc_svar._arguments import flag, whole_number
+from pymc_svar.restrictions.forms import Bundle, Form, Restriction
+from pymc_svar.restrictions.quantity import DATE, HORIZON, SERIES, Argument, Quantity
+
+
+def irf(series: Any, horizons: Any = 0) -> Form:
+    """Return the response of `series` to a shock of one standard deviation.
+
+    Parameters
+    ----------
+    series : str or list of str
+        A list gives the dim ``series``.
+    horizons : int or list of int
+        Periods after the shock, where 0 is the impact. A list or a range gives the dim
+        ``horizon``.
+
+    Returns
+    -------
+    Form
+        Of shape (), (series,), (horizon,) or (series, horizon).
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> svar.irf("ffr", 3) >= 0
+    irf(ffr, h=3) >= 0
+    >>> svar.irf(["prices", "reserves"], range(6)) <= 0
+    irf([prices, reserves], h=0..5) <= 0
+    """
+    return _form("irf", Argument.read(SERIES, series), _horizons(horizons))
+
+
+def cumulative_irf(series: Any, horizons: Any) -> Form:
+    """Return the sum of the responses of `series` from the impact to each horizon.
+
+    For a series in differences, this is the response of its level.
+
+    Parameters
+    ----------
+    series : str or list of str
+    horizons : int or list of int
+
+    Returns
+    -------
+    Form
+        Of shape (), (series,), (horizon,) or (series, horizon).
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> svar.cumulative_irf("inflation", 4) <= 0
+    cumulative_irf(inflation, h=4) <= 0
+    """
+    return _form("cumulative_irf", Argument.read(SERIES, series), _horizons(horizons))
+
+
+def long_run(series: Any) -> Form:
+    """Return the long-run multiplier of `series`: ``inv(I - sum of the lag matrices) @ impact``.
+
+    In a stable VAR this is the sum of the responses over all horizons. It is not at an explosive
+    draw; ``VAR(..., stable=True)`` discards those.
+
+    Parameters
+    ----------
+    series : str or list of str
+
+    Returns
+    -------
+    Form
+        Of shape () or (series,).
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> svar.long_run("gdp_growth") == 0
+    long_run(gdp_growth) == 0
+    """
+    return _form("long_run", Argument.read(SERIES, series))
+
+
+def a0(series: Any) -> Form:
+    """Return the coefficient on `series` in the shock's own equation of ``A0 y_t = ... + e_t``.
+
+    All series stand on the left. In a policy rule with ``a0("ffr") >= 0``, a rate that rises with
+    output is therefore ``a0("gdp") <= 0``.
+
+    Parameters
+    ----------
+    series : str or list of str
+
+    Returns
+    -------
+    Form
+        Of shape () or (series,).
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> svar.a0(["gdp", "prices"]) <= 0
+    a0([gdp, prices]) <= 0
+    """
+    return _form("a0", Argument.read(SERIES, series))
+
+
+def shock(dates: Any = None) -> Form:
+    """Return the value of the shock at `dates`, in standard deviations.
+
+    Parameters
+    ----------
+    dates : date or list of dates, optional
+        Such as ``"1979-10"``, ``"1979Q4"``, a timestamp or a period; for data without dates,
+        labels of their index. The default is every date after the first `lags`.
+
+    Returns
+    -------
+    Form
+        Of shape () or (date,).
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> svar.shock("1979-10") >= svar.shock("1980-04")
+    shock(1979-10) >= shock(1980-04)
+    """
+    every_date = Argument(DATE, None, is_axis=True)
+    return _form("shock", every_date if dates is None else Argument.read(DATE, dates))
+
+
+def largest_shock(date: Any, *, sign: int = 1, absolute: bool = False) -> Restriction:
+    """Restrict the shock at `date` to be the largest of the sample: the shock-rank restriction.
+
+    Parameters
+    ----------
+    date : date
+        One date, spelled as for `shock`.
+    sign : {1, -1}
+        With 1, the shock is positive and no other is higher. With -1, it is negative and no other
+        is lower.
+    absolute : bool
+        Also require that no shock of the opposite sign is larger in size.
+
+    Returns
+    -------
+    Restriction
+        T inequalities, or 2 T - 1 with `absolute`, for a sample of T dates.
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> svar.largest_shock("2008Q4", sign=-1)
+    largest_shock(2008Q4, sign=-1)
+    """
+    argument = Argument.read(DATE, date)
+    if argument.is_axis or date is None:
+        raise ValueError(f"Only one date can have the largest shock; give one, not {date!r}.")
+    if sign not in (1, -1):
+        raise ValueError(f"`sign` must be 1 or -1, not {sign!r}.")
+    peak = shock(date)
+    rivals = [shock(), -shock()] if flag("absolute", absolute) else [shock()]
+    parts = (peak >= rival if sign == 1 else peak <= rival for rival in (0, *rivals))
+    options = (", sign=-1" if sign == -1 else "") + (", absolute=True" if absolute else "")
+    return Bundle(tuple(parts), f"largest_shock({argument}{options})")
+
+
+def _form(name: str, *arguments: Argument) -> Form:
+    return Form(((np.array(1.0), Quantity(name, arguments)),))
+
+
+def _horizons(given: Any) -> Argument:
+    argument = Argument.read(HORIZON, given)
+    labels = argument.labels or ()
+    for horizon in labels:
+        if isinstance(horizon, int | np.integer) and horizon < 0:
+            raise ValueError(
+                f"The horizon {horizon} is negative. Horizons count periods after the shock, "
+                "from 0 for the impact."
+            )
+    checked = tuple(whole_number("horizons", horizon, least=0) for horizon in labels)
+    return Argument(HORIZON, checked, argument.is_axis)
