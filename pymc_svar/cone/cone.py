@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pymc_svar._arguments import finite_array, one_of, whole_number
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.cone.emptiness import find_center, minimal_conflict
-from pymc_svar.cone.sampling import choose_sampler, draw_uniform
+from pymc_svar.cone.sampling import choose_sampler, sample_cones
 from pymc_svar.cone.status import EMPTY, raise_on_failure
 from pymc_svar.cone.subspace import reduce_cone
 
@@ -40,7 +40,7 @@ class Cone:
     >>> import pymc_svar as svar
     >>> cone = svar.Cone([[1, 0, 0], [0, 1, 0]], zeros=[[0, 0, 1]])
     >>> cone
-    Cone(2 signs and 1 zeros in 3 dimensions, leaving 2)
+    Cone(n=3, sign rows=2, zero rows=1)
     >>> cone.is_empty()
     False
     """
@@ -49,14 +49,12 @@ class Cone:
         sign_rows = _as_rows("signs", signs, None)
         n = sign_rows.shape[1]
         zero_rows = _as_rows("zeros", [] if zeros is None else zeros, n)
-        self._counts = len(sign_rows), len(zero_rows)
-        self._null, self._normals, self._kept = reduce_cone(
-            _as_columns(sign_rows), _as_columns(zero_rows)
-        )
+        self._rows, self._zero_rows = _as_columns(np.vstack([zero_rows, sign_rows])), len(zero_rows)
+        _, self._null, self._normals, self._kept = reduce_cone(self._rows, self._zero_rows)
 
     def __repr__(self) -> str:
-        (s, r), (d, n) = self._counts, self._null.shape
-        return f"Cone({s} signs and {r} zeros in {n} dimensions, leaving {d})"
+        (n, rows), r = self._rows.shape, self._zero_rows
+        return f"Cone(n={n}, sign rows={rows - r}, zero rows={r})"
 
     def is_empty(self, method: str = "auto") -> bool:
         """Decide whether the cone has no interior.
@@ -161,13 +159,17 @@ class Cone:
         ((500, 3), True)
         """
         sampler = choose_sampler(method, burn_in, thin, max_proposals)
-        out = np.empty((whole_number("draws", draws, least=0), len(self._null)))
-        center, generator = self._inner_center(), np.random.default_rng(rng)
+        out = np.empty((whole_number("draws", draws, least=0), len(self._rows)))
+        self._inner_center()  # raises if the cone is empty
+        generator = np.random.default_rng(rng)
         per_call = max(draws, 1) if method == "gibbs" else _DRAWS_PER_CALL
         for first in range(0, draws, per_call):
-            block = out[first : first + per_call]
-            raise_on_failure(draw_uniform(self._normals, center, sampler, block, generator)[0])
-        return out @ self._null
+            part = out[first : first + per_call]
+            _, drawn, _ = sample_cones(
+                self._rows[None], self._zero_rows, len(part), sampler, generator
+            )
+            part[:] = drawn[0]
+        return out
 
     @functools.cached_property
     def _solution(self) -> tuple[int, Floats]:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_svar._arguments import one_of, whole_number
-from pymc_svar._jit import Floats, inlined, kernel
-from pymc_svar._linalg import assign, dot, identity, multiply, normalise
-from pymc_svar.cone.emptiness import DEPENDENT
+from pymc_svar._jit import Floats, Integers, inlined, kernel
+from pymc_svar._linalg import assign, combine, dot, identity, multiply, normalise
+from pymc_svar.cone.emptiness import DEPENDENT, find_center
 from pymc_svar.cone.gibbs import run_gibbs
 from pymc_svar.cone.rejection import reject_from_envelope, reject_from_sphere
 from pymc_svar.cone.rounding import round_cone
-from pymc_svar.cone.status import OK, REJECTION_CAP
-from pymc_svar.cone.subspace import split_space, unit_columns
+from pymc_svar.cone.status import OK, REJECTION_CAP, raise_on_failure
+from pymc_svar.cone.subspace import reduce_cone, split_space
 
 METHODS = ("auto", "gibbs", "rejection")
 _AUTO, _GIBBS, _REJECTION = range(3)
@@ -42,11 +42,84 @@ def choose_sampler(method: str, burn_in: int, thin: int, max_proposals: int) -> 
     )
 
 
+def sample_cones(
+    rows: Floats, zero_rows: int, draws: int, sampler: Sampler, rng: np.random.Generator
+) -> tuple[np.ndarray, Floats, Integers]:
+    """Test each cone of `rows` (cones, n, r + s), and draw from those that are not empty.
+
+    Returns which are nonempty (cones,), unit vectors (cones, draws, n) for those, and the Gibbs
+    sweeps behind each cone's draws (cones,), which is 0 where they are all exact.
+    """
+    cones, n, _ = rows.shape
+    out = np.empty((cones, draws, n))
+    status, sweeps = np.zeros((2, cones), np.int64)
+    # Python sees Ctrl-C only between compiled calls, and plain rejection can be slow.
+    step = 1 if sampler.method == _REJECTION else max(cones, 1)
+    for first in range(0, cones, step):
+        part = slice(first, first + step)
+        _sample_cones(rows[part], zero_rows, sampler, out[part], status[part], sweeps[part], rng)
+        raise_on_failure(int(status[part].max()))
+    return status == OK, out, sweeps
+
+
 @kernel
-def sweeps_needed(d: int) -> int:
-    """Return how many sweeps forget the start, in a rounded cone of dimension `d`."""
-    # The slowest cone known, a simplex, forgets it at a rate of e^-3 or better per d sweeps.
-    return 20 + 5 * d
+def _sample_cones(
+    rows: Floats,
+    zero_rows: int,
+    sampler: Sampler,
+    out: Floats,
+    statuses: Integers,
+    sweeps: Integers,
+    rng: np.random.Generator,
+) -> None:
+    for cone in range(rows.shape[0]):
+        status, null, normals, _ = reduce_cone(rows[cone], zero_rows)
+        if status == OK:
+            status, center, _ = find_center(normals)
+            if status == OK and out.shape[1]:
+                inner = np.empty((out.shape[1], null.shape[0]))
+                status, sweeps[cone] = _draw_uniform(normals, center, sampler, inner, rng)
+                for draw in range(out.shape[1]):
+                    combine(inner[draw], null, out[cone, draw])
+        statuses[cone] = status
+
+
+@inlined
+def _draw_uniform(
+    normals: Floats, center: Floats, sampler: Sampler, out: Floats, rng: np.random.Generator
+) -> tuple[int, int]:
+    """Fill `out` (draws, d) with unit vectors in the cone; return a status and the sweeps."""
+    d = normals.shape[0]
+    if sampler.method == _GIBBS:
+        first = sampler.burn_in + 1
+        refresh = np.bool_(False)
+        status = run_gibbs(normals, identity(d), center, first, sampler.thin, refresh, out, rng)
+        return status, first
+
+    only_rejection = sampler.method == _REJECTION
+    patience = sampler.max_proposals if only_rejection else 4 * d * d
+    filled = reject_from_sphere(normals, patience, only_rejection, out, rng)
+    if filled == out.shape[0]:
+        return OK, 0
+    if only_rejection:
+        return REJECTION_CAP, 0
+
+    # Directions that no row sees stay standard normal, so only the rows' span needs a search.
+    basis, rank = split_space(normals, DEPENDENT)
+    inner_center, inner = np.empty(rank), np.empty((out.shape[0] - filled, rank))
+    for j in range(rank):
+        inner_center[j] = dot(basis[j], center)
+    status, sweeps = _draw_narrow(multiply(basis[:rank], normals), inner_center, inner, rng)
+    point = np.empty(d)
+    for draw in range(inner.shape[0]):
+        for j in range(d):
+            point[j] = rng.standard_normal()
+        length = math.sqrt(dot(point[:rank], point))
+        for j in range(rank):
+            point[j] = length * inner[draw, j]
+        normalise(point)
+        combine(point, basis, out[filled + draw])
+    return status, sweeps
 
 
 @inlined
@@ -66,54 +139,11 @@ def _draw_narrow(
     for j in range(d):
         assign(directions[j], frame[j, s:])
         normalise(directions[j])
-    sweeps = sweeps_needed(d)
+    # On simplices, the slowest cones we know, d / 2 sweeps leave a bias of 0.1 standard
+    # deviations, and it falls geometrically: this is ten times as many and more.
+    sweeps = 20 + 5 * d
     for draw in range(filled, out.shape[0]):
         if status == OK:  # each draw has a chain of its own, so they are independent
             row = out[draw : draw + 1]
             status = run_gibbs(normals, directions, start, sweeps, sweeps, np.bool_(True), row, rng)
-    return status, sweeps
-
-
-@kernel
-def draw_uniform(
-    normals: Floats, center: Floats, sampler: Sampler, out: Floats, rng: np.random.Generator
-) -> tuple[int, int]:
-    """Fill `out` (draws, d) with unit vectors in the cone of `normals` (d, s).
-
-    Returns a status, and the Gibbs sweeps behind a draw: 0 if all the draws are exact.
-    """
-    d = normals.shape[0]
-    if sampler.method == _GIBBS:
-        first = sampler.burn_in + 1
-        refresh = np.bool_(False)
-        status = run_gibbs(normals, identity(d), center, first, sampler.thin, refresh, out, rng)
-        return status, first
-
-    only_rejection = sampler.method == _REJECTION
-    patience = sampler.max_proposals if only_rejection else 8 * d * d
-    filled = reject_from_sphere(normals, patience, only_rejection, out, rng)
-    if filled == out.shape[0]:
-        return OK, 0
-    if only_rejection:
-        return REJECTION_CAP, 0
-
-    # Directions that no row sees stay standard normal, so only the rows' span needs a search.
-    basis, rank = split_space(normals, DEPENDENT)
-    inner_center, inner = np.empty(rank), np.empty((out.shape[0] - filled, rank))
-    for j in range(rank):
-        inner_center[j] = dot(basis[j], center)
-    inner_normals = unit_columns(multiply(basis[:rank], normals))
-    status, sweeps = _draw_narrow(inner_normals, inner_center, inner, rng)
-    points = np.empty((inner.shape[0], d))
-    for draw in range(inner.shape[0]):
-        point = points[draw]
-        for j in range(d):
-            point[j] = rng.standard_normal()
-        length = math.sqrt(dot(point[:rank], point))
-        for j in range(rank):
-            point[j] = length * inner[draw, j]
-        normalise(point)
-    points = multiply(points, basis)
-    for draw in range(inner.shape[0]):
-        assign(out[filled + draw], points[draw])
     return status, sweeps

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from pymc_svar._jit import Floats, Integers, kernel
-from pymc_svar._linalg import add_multiple, combine, dot, identity, multiply
+from pymc_svar._linalg import add_multiple, assign, combine, dot, identity, multiply
+from pymc_svar.cone.status import NOT_FINITE, OK
 
 # A unit row this close to a subspace lies in it: what is left is rounding error.
 IN_SPAN = 1e-11
@@ -73,27 +74,35 @@ def split_space(columns: Floats, tolerance: float) -> tuple[Floats, int]:
 
 
 @kernel
-def reduce_cone(signs: Floats, zeros: Floats) -> tuple[Floats, Floats, Integers]:
-    """Rewrite sign rows (n, s) in the null space of zero rows (n, r).
+def reduce_cone(rows: Floats, zero_rows: int) -> tuple[int, Floats, Floats, Integers]:
+    """Rewrite sign rows in the null space of zero rows; `rows` (n, r + s) has the r zeros first.
 
-    Returns the null space's basis (d, n), the unit normals (d, s') of the sign rows that the
-    zeros do not annihilate, and those rows' positions (s',).
+    Returns a status, the null space's basis (d, n), the unit normals (d, s') of the sign rows
+    that the zeros do not annihilate, and those rows' positions (s',) among the signs.
     """
+    zeros = np.empty((rows.shape[0], zero_rows))
+    for i in range(rows.shape[0]):
+        assign(zeros[i], rows[i])
     basis, rank = split_space(zeros, IN_SPAN)
     null = basis[rank:]
-    projected = multiply(null, signs)
-    before = squared_lengths(signs, np.int64(0))
+    projected = multiply(null, rows)
+    before = squared_lengths(rows, np.int64(0))
     after = squared_lengths(projected, np.int64(0))
+    status = OK
+    for k in range(before.size):
+        if not before[k] < math.inf:
+            status = NOT_FINITE
     kept = np.empty(before.size, np.int64)
     count = 0
-    for k in range(before.size):
+    for k in range(zero_rows, before.size):
         if after[k] > IN_SPAN**2 * before[k]:
-            kept[count] = k
+            kept[count], after[count] = k - zero_rows, after[k]
             count += 1
     for k in range(count):
-        after[k] = 1.0 / math.sqrt(after[kept[k]])
+        after[k] = 1.0 / math.sqrt(after[k])
     normals = np.empty((null.shape[0], count))
     for i in range(null.shape[0]):
+        source = projected[i, zero_rows:]
         for k in range(count):
-            normals[i, k] = projected[i, kept[k]] * after[k]
-    return null, normals, kept[:count]
+            normals[i, k] = source[np.uint64(kept[k])] * after[k]
+    return status, null, normals, kept[:count]

@@ -19,7 +19,8 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.op import RandomVariable
 
 from pymc_svar._jit import Floats
-from pymc_svar.model.conjugate import ROLES, ReducedForm
+from pymc_svar.model.conjugate import ROLES
+from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.restrictions.system import System
 
 _ONLY_OUR_STEP = (

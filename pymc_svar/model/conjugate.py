@@ -1,168 +1,98 @@
-"""Independent draws of (phi, Q) under a conjugate prior, made in compiled blocks."""
+"""A block of independent draws of (phi, Q) under a conjugate prior.
 
-import math
-import time
-from dataclasses import dataclass
+Each stage is one compiled call over the whole block. A single kernel for all of them would run no
+faster, and would compile every stage a second time.
+"""
+
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from pymc_svar._jit import Floats, Integers, kernel
-from pymc_svar._linalg import assign, combine, dot
-from pymc_svar.cone.emptiness import find_center
-from pymc_svar.cone.sampling import Sampler, draw_uniform
-from pymc_svar.cone.status import EMPTY, NOT_FINITE, OK, raise_on_failure
-from pymc_svar.cone.subspace import reduce_cone
-from pymc_svar.reduced_form.design import Design
-from pymc_svar.reduced_form.dynamics import is_stable
-from pymc_svar.reduced_form.posterior import Posterior, draw_phi
-from pymc_svar.restrictions.rows import Program, build_rows, compile_rows
-from pymc_svar.restrictions.system import System
+from pymc_svar._jit import Floats, Integers
+from pymc_svar.cone.sampling import Sampler, sample_cones
+from pymc_svar.reduced_form.process import ReducedForm
+from pymc_svar.restrictions.checks import conflicts
+from pymc_svar.restrictions.rows import Program, compile_rows, rows_at
+from pymc_svar.restrictions.system import System, weight_matrix
 
-# The columns of `Block.counts`.
+ROLES = ("B", "Sigma", "Q", "impact")
 COUNTS = ("empty_sets", "undecided_sets", "unstable_draws", "gibbs_sweeps")
-EMPTY_SETS, UNDECIDED_SETS, UNSTABLE_DRAWS, GIBBS_SWEEPS = range(len(COUNTS))
+# What can become of a draw of phi; the first three are counted under the names above.
+EMPTY_SET, UNDECIDED_SET, UNSTABLE, KEPT = range(4)
 
-# Python sees Ctrl-C, and the progress bar moves, only between compiled calls.
-_SECONDS_PER_CALL = 0.05
-_EPSILON = float(np.finfo(float).eps)
-
-
-@dataclass(frozen=True)
-class ReducedForm:
-    """All that is needed to draw phi for the VAR called `name`."""
-
-    name: str
-    design: Design
-    posterior: Posterior
-    stable: bool
-
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Draw B (count, n, k) and L (count, n, n), discarding nothing."""
-        n, k = self.posterior.mean.shape
-        B, L = np.empty((count, n, k)), np.empty((count, n, n))
-        for draw in range(count):
-            draw_phi(self.posterior, B[draw], L[draw], rng)
-        return B, L
+# A block's arrays should stay small, and its calls short enough for Ctrl-C.
+_BLOCK_DOUBLES = 500_000
+_MOST_ATTEMPTS = 128
+_FEWEST_ROWS_TO_SCREEN = 60
 
 
 class Block(NamedTuple):
-    """Room for draws of B (n, k), Sigma (n, n), Q and the impact (n, m), and for `COUNTS`."""
+    """What became of each draw of phi (attempts,); and for those kept, `ROLES` and the sweeps."""
 
-    B: Floats
-    Sigma: Floats
-    Q: Floats
-    impact: Floats
-    counts: Integers
+    outcomes: Integers
+    values: list[Floats]
+    sweeps: Integers
 
 
-ROLES = Block._fields[:-1]
+@dataclass(frozen=True)
+class Plan:
+    """What to draw and how.
 
-
-@kernel
-def _fill(
-    posterior: Posterior,
-    stable: bool,
-    program: Program,
-    zero_rows: int,
-    sampler: Sampler,
-    block: Block,
-    filled: int,
-    attempts: int,
-    rng: np.random.Generator,
-) -> tuple[int, int]:
-    """Try up to `attempts` draws of phi; return a status and how much of `block` is now full."""
-    n, m = block.Q.shape[1:]
-    L, q = np.empty((n, n)), np.empty(n)
-    rows = np.empty((n, program.starts.size - 1))
-    zeros, signs = np.empty((n, zero_rows)), np.empty((n, rows.shape[1] - zero_rows))
-    for _ in range(attempts):
-        if filled == block.B.shape[0]:
-            break
-        B, counts = block.B[filled], block.counts[filled]
-        draw_phi(posterior, B, L, rng)
-        if stable and not is_stable(B, program.lags):
-            counts[UNSTABLE_DRAWS] += 1
-            continue
-        if not build_rows(program, B, L, rows):
-            return NOT_FINITE, filled
-        for i in range(n):
-            assign(zeros[i], rows[i])
-            assign(signs[i], rows[i, zero_rows:])
-        null, normals, _ = reduce_cone(signs, zeros)
-        status, center, _ = find_center(normals)
-        if status == EMPTY:
-            counts[EMPTY_SETS] += 1
-            continue
-        if status == OK and m:
-            inner = np.empty((1, null.shape[0]))
-            status, counts[GIBBS_SWEEPS] = draw_uniform(normals, center, sampler, inner, rng)
-            combine(inner[0], null, q)
-            # Zeros hold to rounding error, except that some orders of the series make an entry
-            # exactly constant, and R-hat then warns of 0 / 0. Give every entry that error.
-            for i in range(n):
-                q[i] += _EPSILON * (rng.random() - 0.5)
-                block.Q[filled, i, 0], block.impact[filled, i, 0] = q[i], dot(q[: i + 1], L[i])
-        if status != OK:
-            return status, filled
-        for i in range(n):
-            for j in range(i + 1):
-                block.Sigma[filled, i, j] = block.Sigma[filled, j, i] = dot(L[j, : j + 1], L[i])
-        filled += 1
-    return OK, filled
-
-
-class BlockFiller:
-    """Fills blocks with the draws of one VAR and its shocks.
-
-    The draws depend on the generator alone, not on how the work is cut into calls.
+    `screen`, if given, builds the zero rows and a few of the sign rows. Where those conflict the
+    whole set is empty, so the remaining rows need not be built. It changes no draw.
     """
 
-    def __init__(self, reduced: ReducedForm, systems: tuple[System, ...], sampler: Sampler) -> None:
-        self.reduced, self.systems, self._sampler = reduced, systems, sampler
-        if systems:
-            (system,) = systems
-            self._program, self._zero_rows = system.program, len(system.zeros)
-        else:
-            no_rows = sparse.csr_array((0, 1))
-            self._program, self._zero_rows = compile_rows(no_rows, reduced.design), 0
-        self._attempts_per_call = 1
+    reduced: ReducedForm
+    systems: tuple[System, ...]
+    sampler: Sampler
+    screen: Program | None = None
 
-    def new_block(self, draws: int, *, rotations: bool = True) -> Block:
-        """Make room for `draws`; without `rotations`, sets are tested but not sampled."""
+    def block_attempts(self) -> int:
+        """Return how many draws of phi to try in one block."""
         n, k = self.reduced.posterior.mean.shape
-        m = len(self.systems) if rotations else 0
-        return Block(
-            np.empty((draws, n, k)),
-            np.empty((draws, n, n)),
-            np.empty((draws, n, m)),
-            np.empty((draws, n, m)),
-            np.zeros((draws, len(COUNTS)), np.int64),
-        )
+        rows = sum(len(system.zeros) + len(system.signs) for system in self.systems)
+        return int(np.clip(_BLOCK_DOUBLES // (n * (k + rows)), 4, _MOST_ATTEMPTS))
 
-    def fill(self, block: Block, filled: int, most: int, rng: np.random.Generator) -> int:
-        """Work briefly on `block`, drawing phi at `most` that often; return how much is full."""
-        attempts = min(most, self._attempts_per_call)
-        before = attempts_made(block, filled)
-        start = time.perf_counter()
-        status, filled = _fill(
-            self.reduced.posterior,
-            self.reduced.stable,
-            self._program,
-            self._zero_rows,
-            self._sampler,
-            block,
-            filled,
-            attempts,
-            rng,
-        )
-        pace = (attempts_made(block, filled) - before) / (time.perf_counter() - start + 1e-9)
-        self._attempts_per_call = min(math.ceil(pace * _SECONDS_PER_CALL), 8 * attempts)
-        raise_on_failure(status)
-        return filled
+    def with_screen(self, rng: np.random.Generator) -> "Plan":
+        """Screen by the rows that conflict at trial draws, if those are a small part of all."""
+        (system,) = self.systems
+        if len(system.signs) < _FEWEST_ROWS_TO_SCREEN:
+            return self
+        B, L, _ = self.reduced.draw(_MOST_ATTEMPTS, rng)
+        usual = sorted({row for conflict in conflicts(system, B, L) for row in conflict})
+        if not 0 < len(usual) < len(system.signs) / 2:
+            return self
+        groups = [*system.zeros, *(system.signs[row] for row in usual)]
+        weights = weight_matrix([group[0] for group in groups])
+        return replace(self, screen=compile_rows(weights, self.reduced.design))
 
 
-def attempts_made(block: Block, filled: int) -> int:
-    """Return how many draws of phi went into a block, kept or not."""
-    return filled + int(block.counts[:, :GIBBS_SWEEPS].sum())
+def draw_block(plan: Plan, attempts: int, rng: np.random.Generator) -> Block:
+    """Draw phi `attempts` times, and Q wherever the identified set is not empty."""
+    B, L, admissible = plan.reduced.draw(attempts, rng)
+    if not plan.systems:
+        outcomes = np.where(admissible, KEPT, UNSTABLE)
+        return Block(outcomes, [B, _covariance(L)], np.zeros(len(B), np.int64))
+
+    (system,) = plan.systems
+    alive = np.flatnonzero(admissible)
+    if plan.screen is not None:
+        rows = rows_at(plan.screen, B, L)
+        passed, _, _ = sample_cones(rows, len(system.zeros), 0, plan.sampler, rng)
+        B, L, alive = B[passed], L[passed], alive[passed]
+    rows = rows_at(system.program, B, L)
+    nonempty, q, sweeps = sample_cones(rows, len(system.zeros), 1, plan.sampler, rng)
+    outcomes = np.where(admissible, EMPTY_SET, UNSTABLE)
+    outcomes[alive[nonempty]] = KEPT
+
+    B, L, Q = B[nonempty], L[nonempty], q[nonempty].transpose(0, 2, 1)
+    # Zeros hold to rounding error, except that some orders of the series make an entry exactly
+    # constant, and R-hat then warns of 0 / 0. Give every entry that error.
+    Q = Q + np.finfo(float).eps * (rng.random(Q.shape) - 0.5)
+    return Block(outcomes, [B, _covariance(L), Q, L @ Q], sweeps[nonempty])
+
+
+def _covariance(L: Floats) -> Floats:
+    Sigma = L @ L.transpose(0, 2, 1)
+    return 0.5 * (Sigma + Sigma.transpose(0, 2, 1))

@@ -13,6 +13,7 @@ from pymc_svar.analysis.responses import impulse_responses
 from pymc_svar.model import _pymc
 from pymc_svar.model.trace import read_count, read_draws
 from pymc_svar.model.var import VAR
+from pymc_svar.reduced_form.posterior import draw_phi
 from pymc_svar.restrictions.checks import check_system
 from pymc_svar.restrictions.forms import Form, Ratio, Restriction
 from pymc_svar.restrictions.system import build_system
@@ -84,7 +85,7 @@ class Shocks:
         self._systems = tuple(
             build_system(shock, written, reduced.design) for shock, written in restrictions.items()
         )
-        B, L = reduced.draw(_CHECK_DRAWS, np.random.default_rng(0))
+        B, L = draw_phi(reduced.posterior, _CHECK_DRAWS, np.random.default_rng(0))
         for system in self._systems:
             check_system(system, B, L)
 

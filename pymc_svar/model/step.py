@@ -7,7 +7,7 @@ import pymc as pm
 from pymc_svar._arguments import whole_number
 from pymc_svar.cone.sampling import choose_sampler
 from pymc_svar.model import _pymc
-from pymc_svar.model.conjugate import COUNTS, BlockFiller
+from pymc_svar.model.conjugate import COUNTS, Plan
 from pymc_svar.model.stream import Stream
 
 
@@ -99,7 +99,7 @@ class SVARStep(_pymc.Step):
         self._parts: list[tuple[Stream, list[str], str]] = []
         stats = list(COUNTS)
         for group in mine:
-            stream = Stream(BlockFiller(group.reduced, group.systems, sampler), max_attempts)
+            stream = Stream(Plan(group.reduced, group.systems, sampler), max_attempts)
             stream.run_pilot()
             prefix = f"{group.reduced.name}_" if len(groups) > 1 else ""
             stats += [prefix + name for name in COUNTS if prefix]
@@ -112,8 +112,8 @@ class SVARStep(_pymc.Step):
         point, stats = dict(point), dict.fromkeys(COUNTS, 0)
         for stream, names, prefix in self._parts:
             values, counts = stream.next(self.rng)
-            point.update(zip(names, values, strict=False))  # a VAR without shocks has no Q
-            for name, count in counts.items():
+            point.update(zip(names, values, strict=True))
+            for name, count in zip(COUNTS, counts, strict=True):
                 stats[name] += count
                 if prefix:
                     stats[prefix + name] = count

@@ -7,7 +7,7 @@ import xarray as xr
 
 from pymc_svar._jit import Floats
 from pymc_svar.analysis.draws import Draws
-from pymc_svar.model.conjugate import ReducedForm
+from pymc_svar.reduced_form.process import ReducedForm
 
 
 def read_draws(idata: Any, reduced: ReducedForm, name: str, shocks: tuple[str, ...]) -> Draws:

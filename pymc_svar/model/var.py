@@ -6,10 +6,10 @@ import pandas as pd
 
 from pymc_svar._arguments import flag
 from pymc_svar.model import _pymc
-from pymc_svar.model.conjugate import ReducedForm
 from pymc_svar.reduced_form.design import build_design
 from pymc_svar.reduced_form.posterior import conjugate_posterior
 from pymc_svar.reduced_form.priors import ConjugatePrior, Diffuse
+from pymc_svar.reduced_form.process import ReducedForm
 
 
 class VAR:
@@ -93,7 +93,9 @@ class VAR:
         rows, columns, regressors = (
             f"{self.name}_{dim}" for dim in ("series", "series_aux", "regressor")
         )
-        model.add_coords({rows: design.series, columns: design.series, regressors: design.regressors})
+        model.add_coords(
+            {rows: design.series, columns: design.series, regressors: design.regressors}
+        )
         scale = posterior.scale_root @ posterior.scale_root.T
         start = (scale + scale.T) / (2 * posterior.dof)
         self.Sigma = _pymc.add_variable(model, name, "Sigma", reduced, start, (rows, columns))

@@ -79,7 +79,9 @@ def build_design(data: Any, lags: int, constant: bool, exog: Any) -> Design:
             )
     x = np.hstack([*blocks, outside.values])
     x.flags.writeable = False
-    return Design(table.values[lags:], x, table.names, (*names, *outside.names), lags, table.calendar)
+    return Design(
+        table.values[lags:], x, table.names, (*names, *outside.names), lags, table.calendar
+    )
 
 
 def check_identified(design: Design) -> None:

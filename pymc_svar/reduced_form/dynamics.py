@@ -43,7 +43,14 @@ def apply_long_run(B: Floats, lags: int, impact: Floats) -> None:
 
 
 @kernel
-def is_stable(B: Floats, lags: int) -> bool:
+def mark_stable(B: Floats, lags: int, out: np.ndarray) -> None:
+    """Write whether each draw of B (draws, n, k) is stable to `out` (draws,)."""
+    for draw in range(B.shape[0]):
+        out[draw] = _is_stable(B[draw], lags)
+
+
+@kernel
+def _is_stable(B: Floats, lags: int) -> bool:
     """Decide whether every eigenvalue of the companion matrix A is inside the unit circle.
 
     Square A until a power has norm below one, which proves it, or a trace above A's size, which

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from pymc_svar._jit import Floats, kernel
+from pymc_svar._jit import Floats, inlined, kernel
 from pymc_svar._linalg import add_multiple, combine, multiply
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.priors import ConjugatePrior
@@ -39,9 +39,22 @@ def conjugate_posterior(design: Design, prior: ConjugatePrior) -> Posterior:
     )
 
 
+def draw_phi(posterior: Posterior, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Draw B (count, n, k) and the Cholesky factor L (count, n, n) of Sigma."""
+    n, k = posterior.mean.shape
+    B, L = np.empty((count, n, k)), np.empty((count, n, n))
+    _draw_all(posterior, B, L, rng)
+    return B, L
+
+
 @kernel
-def draw_phi(posterior: Posterior, B: Floats, L: Floats, rng: np.random.Generator) -> None:
-    """Write one draw of B (n, k) and of the Cholesky factor L (n, n) of Sigma."""
+def _draw_all(posterior: Posterior, B: Floats, L: Floats, rng: np.random.Generator) -> None:
+    for draw in range(B.shape[0]):
+        _draw_one(posterior, B[draw], L[draw], rng)
+
+
+@inlined
+def _draw_one(posterior: Posterior, B: Floats, L: Floats, rng: np.random.Generator) -> None:
     n, k = B.shape
     # Bartlett's decomposition in reverse order: A'A is Wishart for a lower triangular A, so
     # L = scale_root @ inv(A) needs no factorisation.

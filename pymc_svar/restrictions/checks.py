@@ -24,8 +24,7 @@ def check_system(system: System, B: Floats, L: Floats) -> None:
     _check_opposites(system)
 
     n = L.shape[-1]
-    pairs = _signs_and_zeros(system, B, L)
-    reduced = [reduce_cone(signs, zeros) for signs, zeros in pairs]
+    reduced = [reduce_cone(rows, len(system.zeros))[1:] for rows in _finite_rows(system, B, L)]
     if reduced and all(len(null) == 0 for null, _, _ in reduced):
         written = dict.fromkeys(repr(system.written[rows[0].restriction]) for rows in system.zeros)
         raise ValueError(
@@ -40,20 +39,40 @@ def check_system(system: System, B: Floats, L: Floats) -> None:
 
 def conflicts(system: System, B: Floats, L: Floats) -> Counter[tuple[int, ...]]:
     """Count the sets of sign rows that conflict, over draws of B and L."""
-    cones = (Cone(signs.T, zeros.T) for signs, zeros in _signs_and_zeros(system, B, L))
+    r = len(system.zeros)
+    cones = (Cone(rows.T[r:], rows.T[:r]) for rows in _finite_rows(system, B, L))
     return Counter(rows for cone in cones if (rows := tuple(cone.conflict().tolist())))
 
 
-def list_rows(system: System, rows: Sequence[int]) -> str:
-    """Spell sign rows, one to a line."""
+def describe_conflicts(system: System, B: Floats, L: Floats) -> str:
+    """List the commonest conflict over draws of B and L, and the restrictions most at fault."""
+    found = conflicts(system, B, L)
+    if not found:
+        return ""
+    shares: Counter[int] = Counter()
+    for conflict, times in found.items():
+        involved = {system.signs[row][0].restriction for row in conflict}
+        shares.update(dict.fromkeys(sorted(involved), times))
+    rows, count = found.most_common(1)[0]
+    given = ", given its zeros" if system.zeros else ""
+    return (
+        f"\nThese restrictions on the shock {system.shock!r} cannot hold together{given} (the "
+        f"conflict found at {count} of {len(B)} draws):{_list_rows(system, rows)}"
+        "\nHow often each written restriction was part of the conflict:"
+    ) + "".join(
+        f"\n    {times / found.total():4.0%}  {system.written[number]!r}"
+        for number, times in shares.most_common(10)
+    )
+
+
+def _list_rows(system: System, rows: Sequence[int]) -> str:
     return "".join(f"\n    {system.describe(row)}" for row in rows)
 
 
-def _signs_and_zeros(system: System, B: Floats, L: Floats) -> list[tuple[Floats, Floats]]:
-    r = len(system.zeros)
-    with np.errstate(over="ignore"):
-        usable = [rows for rows in rows_at(system.program, B, L) if np.isfinite(rows**2).all()]
-    return [(rows[:, r:].copy(), rows[:, :r].copy()) for rows in usable]
+def _finite_rows(system: System, B: Floats, L: Floats) -> Floats:
+    """Leave out draws that overflow, which the sampler reports unless it discards them anyway."""
+    rows = rows_at(system.program, B, L)
+    return rows[(np.abs(rows) < 1e150).all(axis=(1, 2))]
 
 
 def _check_opposites(system: System) -> None:
@@ -75,6 +94,6 @@ def _check_forced_equality(system: System, conflict: Sequence[int]) -> None:
         given = ", given its zeros" if system.zeros else ""
         raise ValueError(
             f"These restrictions on the shock {system.shock!r} conflict{given}, or force an "
-            f"equality:{list_rows(system, conflict)}\nIf you mean the equality, write "
+            f"equality:{_list_rows(system, conflict)}\nIf you mean the equality, write "
             f"`{rows[0].form()!r} == 0` in their place. Otherwise drop or reverse one of them."
         )

@@ -5,13 +5,12 @@ in one sequence: ``a0`` of each series, ``long_run`` of each, ``shock`` at each 
 ``irf`` of each series at horizon 0, 1, and so on.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from pymc_svar._jit import Floats, Integers, kernel
+from pymc_svar._jit import Floats, Integers, inlined, kernel
 from pymc_svar._linalg import assign, combine, identity, solve_lower
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.dynamics import apply_long_run, propagate
@@ -61,7 +60,7 @@ def compile_rows(weights: sparse.csr_array, design: Design) -> Program:
     )
 
 
-@kernel
+@inlined
 def _build_atoms(program: Program, B: Floats, L: Floats) -> Floats:
     """Return the atoms in use as the columns of an array (n, slots)."""
     n, dates = program.y.shape
@@ -98,27 +97,24 @@ def _build_atoms(program: Program, B: Floats, L: Floats) -> Floats:
 
 
 @kernel
-def build_rows(program: Program, B: Floats, L: Floats, out: Floats) -> bool:
-    """Write the forms' rows at one draw to the columns of `out` (n, rows).
-
-    Returns whether they are small enough to square.
-    """
-    atoms = _build_atoms(program, B, L)
+def _build_rows(program: Program, B: Floats, L: Floats, out: Floats) -> None:
     starts, slots, weights = program.starts, program.slots, program.weights
-    squares = 0.0
-    for i in range(out.shape[0]):
-        for row in range(out.shape[1]):
-            total = 0.0
-            for j in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                total += weights[j] * atoms[i, np.uint64(slots[j])]
-            out[i, row] = total
-            squares += total * total
-    return math.isfinite(squares)
+    for draw in range(out.shape[0]):
+        atoms = _build_atoms(program, B[draw], L[draw])
+        for row in range(out.shape[2]):
+            # Unsigned indices spare numba its test for negative ones.
+            first, last = np.uint64(starts[row]), np.uint64(starts[row + 1])
+            for i in range(out.shape[1]):
+                total = 0.0
+                j = first
+                while j < last:
+                    total += weights[j] * atoms[i, np.uint64(slots[j])]
+                    j += np.uint64(1)
+                out[draw, i, row] = total
 
 
 def rows_at(program: Program, B: Floats, L: Floats) -> Floats:
-    """Return the rows (draws, n, rows) at each of several draws of B and L."""
+    """Return the rows, as columns (draws, n, rows), at draws of B (draws, n, k) and L."""
     out = np.empty((*L.shape[:2], len(program.starts) - 1))
-    for draw in range(len(out)):
-        build_rows(program, B[draw], L[draw], out[draw])
+    _build_rows(program, B, L, out)
     return out

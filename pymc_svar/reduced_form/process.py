@@ -1,0 +1,29 @@
+"""One declared VAR, as samplers and diagnostics see it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymc_svar._jit import Floats
+from pymc_svar.reduced_form.design import Design
+from pymc_svar.reduced_form.dynamics import mark_stable
+from pymc_svar.reduced_form.posterior import Posterior, draw_phi
+
+
+@dataclass(frozen=True)
+class ReducedForm:
+    """The data and posterior of the VAR called `name`, and whether it must be stable."""
+
+    name: str
+    design: Design
+    posterior: Posterior
+    stable: bool
+
+    def draw(self, attempts: int, rng: np.random.Generator) -> tuple[Floats, Floats, np.ndarray]:
+        """Draw phi; return B and L of the admissible draws, and which (attempts,) those were."""
+        B, L = draw_phi(self.posterior, attempts, rng)
+        admissible = np.ones(attempts, dtype=bool)
+        if not self.stable:
+            return B, L, admissible
+        mark_stable(B, self.design.lags, admissible)
+        return B[admissible], L[admissible], admissible
