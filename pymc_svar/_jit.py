@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+# numba compiles a callee anew for each literal it is passed, so kernels pass np.int64(0), not 0.
+Index = int | np.int64
+Flag = bool | np.bool_
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent

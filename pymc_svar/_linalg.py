@@ -74,21 +74,12 @@ def multiply(left: Floats, right: Floats) -> Floats:
 
 
 @kernel
-def zeros(rows: int, columns: int) -> Floats:
-    """Return a matrix of zeros."""
-    out = np.empty((rows, columns))
-    for i in range(rows):
-        for j in range(columns):
-            out[i, j] = 0.0
-    return out
-
-
-@kernel
 def identity(size: int) -> Floats:
     """Return an identity matrix."""
-    out = zeros(size, size)
+    out = np.empty((size, size))
     for i in range(size):
-        out[i, i] = 1.0
+        for j in range(size):
+            out[i, j] = 1.0 if i == j else 0.0
     return out
 
 

@@ -9,8 +9,8 @@ from pymc_svar._arguments import finite_array, one_of, whole_number
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.cone.emptiness import find_center, minimal_conflict
 from pymc_svar.cone.sampling import choose_sampler, sample_cones
-from pymc_svar.cone.status import EMPTY, raise_on_failure
-from pymc_svar.cone.subspace import reduce_cone
+from pymc_svar.cone.status import OK, raise_on_failure
+from pymc_svar.cone.subspace import Layout, reduce_cone
 
 # Python sees Ctrl-C only between compiled calls.
 _DRAWS_PER_CALL = 500
@@ -75,7 +75,7 @@ class Cone:
         True
         """
         one_of("method", method, ("auto",))
-        return self._solution[0] == EMPTY
+        return self._solution[0] != OK
 
     def center(self) -> Floats:
         """Return the unit vector that is farthest from its nearest sign restriction.
@@ -162,12 +162,11 @@ class Cone:
         out = np.empty((whole_number("draws", draws, least=0), len(self._rows)))
         self._inner_center()  # raises if the cone is empty
         generator = np.random.default_rng(rng)
+        layout = Layout(self._zero_rows, *self._normals.shape)
         per_call = max(draws, 1) if method == "gibbs" else _DRAWS_PER_CALL
         for first in range(0, draws, per_call):
             part = out[first : first + per_call]
-            _, drawn, _ = sample_cones(
-                self._rows[None], self._zero_rows, len(part), sampler, generator
-            )
+            _, drawn, _ = sample_cones(self._rows[None], layout, len(part), sampler, generator)
             part[:] = drawn[0]
         return out
 
@@ -179,7 +178,7 @@ class Cone:
 
     def _inner_center(self) -> Floats:
         status, center = self._solution
-        if status != EMPTY:
+        if status == OK:
             return center
         if not len(self._null):
             raise ValueError("The cone is empty: its zeros leave no direction. Drop one of them.")

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Integers, kernel
+from pymc_svar._jit import Floats, Index, Integers, kernel
 from pymc_svar._linalg import add_multiple, combine, dot, normalise, scale
-from pymc_svar.cone.status import CENTER_CAP, EMPTY, OK, raise_on_failure
+from pymc_svar.cone.status import CENTER_CAP, EMPTY, FLAT, OK, raise_on_failure
 
 # A cone whose widest margin is below this has no interior that doubles can resolve.
 THINNEST = 1e-12
@@ -22,7 +22,7 @@ DEPENDENT = 1e-14
 
 
 @kernel
-def _orthogonalise(normals: Floats, row: int, slot: int, basis: Floats, upper: Floats) -> None:
+def _orthogonalise(normals: Floats, row: int, slot: Index, basis: Floats, upper: Floats) -> None:
     """Put normal `row` into column `slot` of the QR factorisation of the active normals."""
     residual = basis[slot]
     for i in range(residual.size):
@@ -44,8 +44,8 @@ def _orthogonalise(normals: Floats, row: int, slot: int, basis: Floats, upper: F
 def find_center(normals: Floats) -> tuple[int, Floats, Integers]:
     """Return a status, the unit vector of widest margin (d,), and the rows that bound it.
 
-    `normals` is (d, s) with unit columns. If the status is ``EMPTY``, the vector means nothing
-    and the rows, at most d + 1, cannot hold together.
+    `normals` is (d, s) with unit columns. If the status is ``EMPTY`` or ``FLAT``, the vector means
+    nothing and the rows, at most d + 1, cannot hold together.
     """
     d, s = normals.shape
     point = np.empty(d)
@@ -63,7 +63,7 @@ def find_center(normals: Floats) -> tuple[int, Floats, Integers]:
     for _ in range(1000 + 100 * d):
         length = math.sqrt(dot(point, point))
         if length > 1.0 / THINNEST:  # lengths only grow, towards 1 / margin
-            return EMPTY, point, active[: size + entering]
+            return FLAT, point, active[: size + entering]
         if not entering:
             combine(point, normals, slack)
             worst, least = 0, slack[0]
@@ -93,7 +93,7 @@ def find_center(normals: Floats) -> tuple[int, Floats, Integers]:
             else:
                 negative -= exchange[j]
         if outside + positive < THINNEST * (1.0 + negative):  # a convex combination vanishes
-            return EMPTY, point, active[: size + 1]
+            return (EMPTY if size == d and positive == 0.0 else FLAT), point, active[: size + 1]
 
         if outside > 0.0 and shortfall <= step * outside**2:
             leaving, step = -1, shortfall / outside**2
@@ -118,10 +118,10 @@ def minimal_conflict(normals: Floats) -> Integers:
     """Return sorted positions of rows that conflict, with none to spare; none if nonempty."""
     status, _, rows = find_center(normals)
     raise_on_failure(status)
-    if status != EMPTY:
+    if status == OK:
         return rows[:0]
     for row in rows.tolist():
         others = rows[rows != row]
-        if find_center(np.ascontiguousarray(normals[:, others]))[0] == EMPTY:
+        if find_center(np.ascontiguousarray(normals[:, others]))[0] in (EMPTY, FLAT):
             rows = others
     return np.sort(rows)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, kernel, nan_free_kernel
+from pymc_svar._jit import Flag, Floats, kernel, nan_free_kernel
 from pymc_svar._linalg import add_multiple, assign, combine, dot, multiply, normalise, scale
 from pymc_svar.cone.status import GIBBS_FAILED, OK
 
@@ -62,7 +62,7 @@ def run_gibbs(
     start: Floats,
     first: int,
     gap: int,
-    refresh: bool,
+    refresh: Flag,
     out: Floats,
     rng: np.random.Generator,
 ) -> int:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Integers, kernel
+from pymc_svar._jit import Floats, Index, Integers, kernel
 from pymc_svar._linalg import assign, combine, dot, normalise
 from pymc_svar.cone.rounding import whiten
 from pymc_svar.cone.subspace import squared_lengths
@@ -76,7 +76,7 @@ def reject_from_envelope(
     normals: Floats,
     inside: Floats,
     factors: Floats,
-    patience: int,
+    patience: Index,
     out: Floats,
     rng: np.random.Generator,
 ) -> int:

@@ -12,8 +12,8 @@ from pymc_svar.cone.emptiness import DEPENDENT, find_center
 from pymc_svar.cone.gibbs import run_gibbs
 from pymc_svar.cone.rejection import reject_from_envelope, reject_from_sphere
 from pymc_svar.cone.rounding import round_cone
-from pymc_svar.cone.status import OK, REJECTION_CAP, raise_on_failure
-from pymc_svar.cone.subspace import reduce_cone, split_space
+from pymc_svar.cone.status import BLURRED, OK, REJECTION_CAP, raise_on_failure
+from pymc_svar.cone.subspace import Layout, reduce_cone, split_space
 
 METHODS = ("auto", "gibbs", "rejection")
 _AUTO, _GIBBS, _REJECTION = range(3)
@@ -43,11 +43,11 @@ def choose_sampler(method: str, burn_in: int, thin: int, max_proposals: int) -> 
 
 
 def sample_cones(
-    rows: Floats, zero_rows: int, draws: int, sampler: Sampler, rng: np.random.Generator
-) -> tuple[np.ndarray, Floats, Integers]:
+    rows: Floats, layout: Layout, draws: int, sampler: Sampler, rng: np.random.Generator
+) -> tuple[Integers, Floats, Integers]:
     """Test each cone of `rows` (cones, n, r + s), and draw from those that are not empty.
 
-    Returns which are nonempty (cones,), unit vectors (cones, draws, n) for those, and the Gibbs
+    Returns a status (cones,), unit vectors (cones, draws, n) where it is ``OK``, and the Gibbs
     sweeps behind each cone's draws (cones,), which is 0 where they are all exact.
     """
     cones, n, _ = rows.shape
@@ -57,15 +57,15 @@ def sample_cones(
     step = 1 if sampler.method == _REJECTION else max(cones, 1)
     for first in range(0, cones, step):
         part = slice(first, first + step)
-        _sample_cones(rows[part], zero_rows, sampler, out[part], status[part], sweeps[part], rng)
+        _sample_cones(rows[part], layout, sampler, out[part], status[part], sweeps[part], rng)
         raise_on_failure(int(status[part].max()))
-    return status == OK, out, sweeps
+    return status, out, sweeps
 
 
 @kernel
 def _sample_cones(
     rows: Floats,
-    zero_rows: int,
+    layout: Layout,
     sampler: Sampler,
     out: Floats,
     statuses: Integers,
@@ -73,9 +73,13 @@ def _sample_cones(
     rng: np.random.Generator,
 ) -> None:
     for cone in range(rows.shape[0]):
-        status, null, normals, _ = reduce_cone(rows[cone], zero_rows)
+        status, null, normals, _ = reduce_cone(rows[cone], layout.zero_rows)
+        if status == OK and null.shape[0] != layout.dimension:
+            status = BLURRED
         if status == OK:
             status, center, _ = find_center(normals)
+            if status == OK and normals.shape[1] < layout.sign_rows:
+                status = BLURRED
             if status == OK and out.shape[1]:
                 inner = np.empty((out.shape[1], null.shape[0]))
                 status, sweeps[cone] = _draw_uniform(normals, center, sampler, inner, rng)

@@ -1,12 +1,14 @@
 """What a kernel reports in place of raising, and the errors that Python makes of it."""
 
 OK = 0
-EMPTY = 1
-CENTER_CAP = 2
-ROUNDING_CAP = 3
-REJECTION_CAP = 4
-GIBBS_FAILED = 5
-NOT_FINITE = 6
+EMPTY = 1  # by a margin
+FLAT = 2  # without interior, to rounding error
+BLURRED = 3  # rows that should differ are equal to rounding error
+CENTER_CAP = 4
+ROUNDING_CAP = 5
+REJECTION_CAP = 6
+GIBBS_FAILED = 7
+NOT_FINITE = 8
 
 _NEARLY_EQUALITY = (
     "This happens when sign restrictions come within rounding error of forcing an equality: "
@@ -28,6 +30,6 @@ _MESSAGES = {
 
 
 def raise_on_failure(status: int) -> None:
-    """Raise unless the kernel reached an answer; an empty set is an answer."""
+    """Raise unless the kernel reached a verdict, which the first four statuses are."""
     if status in _MESSAGES:
         raise RuntimeError(_MESSAGES[status])

@@ -5,10 +5,11 @@ loops run over restrictions, of which there are many, and not over dimensions.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Integers, kernel
+from pymc_svar._jit import Floats, Index, Integers, kernel
 from pymc_svar._linalg import add_multiple, assign, combine, dot, identity, multiply
 from pymc_svar.cone.status import NOT_FINITE, OK
 
@@ -17,7 +18,7 @@ IN_SPAN = 1e-11
 
 
 @kernel
-def squared_lengths(columns: Floats, first: int) -> Floats:
+def squared_lengths(columns: Floats, first: Index) -> Floats:
     """Return the squared length of each column, counting from coordinate `first`."""
     out = np.empty(columns.shape[1])
     for k in range(out.size):
@@ -106,3 +107,16 @@ def reduce_cone(rows: Floats, zero_rows: int) -> tuple[int, Floats, Floats, Inte
         for k in range(count):
             normals[i, k] = source[np.uint64(kept[k])] * after[k]
     return status, null, normals, kept[:count]
+
+
+class Layout(NamedTuple):
+    """How many rows are zeros, and how many dimensions and sign rows they should leave."""
+
+    zero_rows: int
+    dimension: int
+    sign_rows: int
+
+
+def layout_of(rows: Floats, zero_rows: int) -> Layout:
+    """Return the layout of one cone's `rows` (n, r + s)."""
+    return Layout(zero_rows, *reduce_cone(rows, zero_rows)[2].shape)

@@ -1,7 +1,9 @@
 """The dates of a sample: checking that they are regular, and finding one by its label."""
 
+import contextlib
 import datetime
 import numbers
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +11,9 @@ import numpy as np
 import pandas as pd
 
 _MONTHS_IN = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
+# pandas would read far more, and guess: '201001' as October 2001, and '1979.4' as April.
+_UNAMBIGUOUS = re.compile(r"\d{4}([Qq][1-4]|-\d\d(-\d\d([ T][\d:]+|/\d{4}-\d\d-\d\d)?)?)?")
+_LONGEST_HOLIDAY = 14  # days
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,7 @@ class Calendar:
         if self.periods is None:
             rows = np.flatnonzero(self.index == date)
         else:
-            start, end = _span(date)
+            start, end = _span(date, self.periods.freqstr)
             rows = np.flatnonzero(
                 (self.periods.start_time <= end) & (start <= self.periods.end_time)
             )
@@ -53,8 +58,8 @@ class Calendar:
         return int(rows[0])
 
 
-def read_calendar(index: pd.Index, name: str = "data") -> Calendar:
-    """Check the index of the table called `name`."""
+def read_calendar(index: pd.Index, name: str = "data", *, regular: bool = True) -> Calendar:
+    """Check the index of the table called `name`: its order and gaps too, if it is `regular`."""
     if index.dtype.kind not in "iufM" and not isinstance(index, pd.PeriodIndex):
         index = _parse_index(index, name)
     if index.hasnans:
@@ -67,7 +72,12 @@ def read_calendar(index: pd.Index, name: str = "data") -> Calendar:
         calendar = Calendar(index.tz_localize(None), _periods(index.tz_localize(None)))
     else:
         calendar = Calendar(index.copy(), None)
-    _check_spacing(calendar, name)
+    repeated = (calendar.index if calendar.periods is None else calendar.periods).duplicated()
+    if repeated.any():
+        date = calendar.label(int(repeated.argmax()))
+        raise ValueError(f"The date {date} is repeated in `{name}`. Keep one row for each date.")
+    if regular and len(index) > 1:
+        _check_spacing(calendar, name)
     return calendar
 
 
@@ -90,6 +100,8 @@ def _periods(stamps: pd.DatetimeIndex) -> pd.PeriodIndex:
     """Return the period that each timestamp stands for, from their usual distance in days."""
     gaps = np.diff(stamps.unique().sort_values()) / np.timedelta64(1, "D")
     usual = np.quantile(gaps, 0.25, method="lower") if len(gaps) else 1.0
+    if len(gaps) > 1 and not (gaps % 28).any():  # every four weeks, not every month
+        return stamps.to_period("D")
     # Half-years and other odd multiples are counted in months.
     for least, frequency in ((360, "Y"), (100, "M"), (85, "Q"), (26, "M"), (1, "D")):
         if usual >= least:
@@ -100,51 +112,50 @@ def _periods(stamps: pd.DatetimeIndex) -> pd.PeriodIndex:
 def _check_spacing(calendar: Calendar, name: str) -> None:
     periods = calendar.periods
     steps = np.diff(calendar.index.to_numpy(float) if periods is None else periods.asi8)
-    repeated = (calendar.index if periods is None else periods).duplicated()
-    if repeated.any():
-        date = calendar.label(int(repeated.argmax()))
-        raise ValueError(f"The date {date} is repeated in `{name}`. Keep one row for each date.")
     if (steps < 0).any():
         row = int((steps < 0).argmax())
         raise ValueError(
             f"The dates of `{name}` must increase, but {calendar.label(row + 1)} comes after "
             f"{calendar.label(row)}. Sort them with .sort_index()."
         )
-    if not len(steps):
-        return
-    step, unit = steps.min(), "period"
+    step, unit, longest = steps.min(), "period", 1.5 * steps.min()
     if periods is not None:
         code = periods.freqstr[0]
-        if code not in "MQYAW" and not (code == "D" and np.median(steps) >= 7):
-            return  # daily data skip weekends and holidays
-        step = np.median(steps) if code == "D" else step
-        months = {"M": 1, "Q": 3, "Y": 12, "A": 12}.get(code, 0) * int(step)
-        unit = _MONTHS_IN.get(months, unit)
-    if (steps > 1.5 * step).any():
-        row = int((steps > 1.5 * step).argmax())
+        if code not in "BDWMQY":
+            return  # within a day, there is no telling a gap from closing time
+        if code in "BD":
+            longest = _LONGEST_HOLIDAY if np.median(steps) < 7 else 1.5 * np.median(steps)
+        unit = _MONTHS_IN.get({"M": 1, "Q": 3, "Y": 12}.get(code, 0) * int(step), unit)
+    if (steps > longest).any():
+        row = int((steps > longest).argmax())
         missing = f"{calendar.index[row] + step:g}" if periods is None else periods[row] + int(step)
+        coded = " If the labels stand for dates, convert them first." if periods is None else ""
         raise ValueError(
             f"A {unit} is missing from `{name}`: {missing}, between {calendar.label(row)} and "
             f"{calendar.label(row + 1)}. Lags need every {unit}: fill the gap, or use the rows "
-            "on one side of it."
+            f"on one side of it.{coded}"
         )
 
 
-def _span(date: Any) -> tuple[pd.Timestamp, pd.Timestamp]:
+def _span(date: Any, frequency: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     """Return the first and last instant of a label such as '1979-10' or '1979Q4'."""
     if isinstance(date, datetime.date | np.datetime64) and not pd.isna(date):
         instant = pd.Timestamp(date).tz_localize(None)
         return instant, instant
-    text = str(date) if isinstance(date, str | numbers.Integral) else ""
-    try:
-        # Only year-first spellings: 01/10/1979 is October to some and January to others.
-        period = pd.Period(text) if text[:4].isdigit() else date
-        return period.start_time, period.end_time
-    except (ValueError, AttributeError):
-        raise ValueError(
-            f"Cannot read {date!r} as a date. Write the year first, as in '1979-10', '1979Q4' "
-            "or '1979-10-06', or pass a pandas Timestamp or Period."
-        ) from None
+    if isinstance(date, pd.Period):
+        return date.start_time, date.end_time
+    text = str(date).strip()
+    if isinstance(date, str | numbers.Integral) and _UNAMBIGUOUS.fullmatch(text):
+        # Quarters and years are the data's own, which may be fiscal; a week is known by its end.
+        kind = "Q" if "Q" in text.upper() else "Y" if len(text) == 4 else None
+        own = frequency if kind and frequency.startswith(kind) else None
+        with contextlib.suppress(ValueError):
+            period = pd.Period(text.split("/")[-1], own)
+            return period.start_time, period.end_time
+    raise ValueError(
+        f"Cannot read {date!r} as a date. Write the year first, as in '1979-10', '1979Q4' or "
+        "'1979-10-06', or pass a pandas Timestamp or Period."
+    )
 
 
 def _duration(period: pd.Period) -> pd.Timedelta:

@@ -47,9 +47,9 @@ def read_exog(exog: Any, calendar: Calendar, lags: int) -> Table:
     elif isinstance(exog, pd.Series | pd.DataFrame):
         if isinstance(exog, pd.Series):
             exog = exog.to_frame("exog" if exog.name is None else exog.name)
-        frame = exog.iloc[_matching_rows(read_calendar(exog.index, "exog"), sample)]
+        frame = exog.iloc[_matching_rows(read_calendar(exog.index, "exog", regular=False), sample)]
     else:
-        array = np.asarray(exog)
+        array = np.asanyarray(exog)  # pandas turns masked cells into missing ones
         if array.ndim not in (1, 2) or len(array) != len(calendar.index):
             raise ValueError(
                 f"`exog` has shape {array.shape}, but needs one row for each of the "

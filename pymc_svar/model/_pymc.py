@@ -66,7 +66,7 @@ def _placeholder_density(op: _StepVariable, values: Any, *inputs: Any, **kwargs:
     # The density of Q given phi has an unknown constant, the volume of the set. Zero serves the
     # steps of unrelated variables; any sampler that moves Sigma itself breaks its symmetry.
     (value,) = values
-    zero = 0.0 * _NoGradient()(value).sum()
+    zero = pt.minimum(pt.abs(_NoGradient()(value)).sum(), 0.0)  # rewrites would fold 0 * value
     if op.role != "Sigma":
         return zero
     return CheckAndRaise(ValueError, _ONLY_OUR_STEP)(zero, pt.eq(value, value.T).all())
@@ -149,13 +149,16 @@ def _is_ours(variable: Any) -> bool:
     return variable.owner is not None and isinstance(variable.owner.op, _StepVariable)
 
 
-def dependents(model: Any) -> list[str]:
-    """Name the other random variables and potentials that depend on a VAR or its shocks."""
-    return [
-        term.name
-        for term in (*model.basic_RVs, *model.potentials)
-        if not (_is_ours(term) and term in model.free_RVs) and any(map(_is_ours, ancestors([term])))
-    ]
+def refuse_dependents(model: Any) -> None:
+    """Raise if another random variable or a potential depends on a VAR or its shocks."""
+    for term in (*model.basic_RVs, *model.potentials):
+        own = _is_ours(term) and term in model.free_RVs
+        if not own and any(map(_is_ours, ancestors([term]))):
+            raise NotImplementedError(
+                f"{term.name!r} in this model depends on a VAR or its shocks, which is not "
+                "supported yet: the SVAR's draws would ignore it. Use their variables only in "
+                "pm.Deterministic."
+            )
 
 
 class Step(BlockedStep):
@@ -167,7 +170,7 @@ class Step(BlockedStep):
     def __new__(cls, vars: Any = None, *args: Any, **kwargs: Any) -> Any:
         # PyMC would default to every variable of the model, and reject an explicit None.
         if vars is None:
-            vars = list(filter(_is_ours, pm.modelcontext(kwargs.get("model")).free_RVs))
+            vars = list(filter(_is_ours, pm.modelcontext(kwargs.get("model")).root.free_RVs))
             if not vars:
                 raise ValueError("svar.SVARStep needs a model with a svar.VAR in it.")
         return super().__new__(cls, vars, *args, **kwargs)

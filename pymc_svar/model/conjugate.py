@@ -11,10 +11,12 @@ import numpy as np
 
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.cone.sampling import Sampler, sample_cones
+from pymc_svar.cone.status import EMPTY, OK
 from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.restrictions.checks import conflicts
 from pymc_svar.restrictions.rows import Program, compile_rows, rows_at
 from pymc_svar.restrictions.system import System, weight_matrix
+from pymc_svar.restrictions.verdicts import sample_sets
 
 ROLES = ("B", "Sigma", "Q", "impact")
 COUNTS = ("empty_sets", "undecided_sets", "unstable_draws", "gibbs_sweeps")
@@ -79,11 +81,13 @@ def draw_block(plan: Plan, attempts: int, rng: np.random.Generator) -> Block:
     alive = np.flatnonzero(admissible)
     if plan.screen is not None:
         rows = rows_at(plan.screen, B, L)
-        passed, _, _ = sample_cones(rows, len(system.zeros), 0, plan.sampler, rng)
+        passed = sample_cones(rows, system.layout, 0, plan.sampler, rng)[0] != EMPTY
         B, L, alive = B[passed], L[passed], alive[passed]
     rows = rows_at(system.program, B, L)
-    nonempty, q, sweeps = sample_cones(rows, len(system.zeros), 1, plan.sampler, rng)
+    status, q, sweeps = sample_sets(system, rows, 1, plan.sampler, rng)
+    nonempty = status == OK
     outcomes = np.where(admissible, EMPTY_SET, UNSTABLE)
+    outcomes[alive[status != EMPTY]] = UNDECIDED_SET
     outcomes[alive[nonempty]] = KEPT
 
     B, L, Q = B[nonempty], L[nonempty], q[nonempty].transpose(0, 2, 1)

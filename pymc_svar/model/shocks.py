@@ -193,7 +193,8 @@ class Shocks:
         """
         self._draws(idata)  # refuses the trace of another model
         empty = read_count(idata, self._reduced, "empty_sets")
-        return float(empty.sum() / (empty.sum() + empty.size))
+        undecided = read_count(idata, self._reduced, "undecided_sets")
+        return float(empty.sum() / (empty.sum() + undecided.sum() + empty.size))
 
     def _draws(self, idata: Any) -> Draws:
         return read_draws(idata, self._reduced, self.name, self._names)

@@ -20,7 +20,8 @@ class SVARStep(_pymc.Step):
     Parameters
     ----------
     vars : list of variables, optional
-        All the variables of the VARs to sample, and of their shocks. The default is every VAR in the model.
+        All the variables of the VARs to sample, and of their shocks. The default is every VAR
+        in the model.
     method : {"auto", "gibbs", "rejection"}
         How Q is drawn; see `Cone.sample`. Emptiness is decided exactly under all three.
     burn_in : int
@@ -73,15 +74,10 @@ class SVARStep(_pymc.Step):
         compile_kwargs: Any = None,
         blocked: bool = True,
     ) -> None:
-        model = pm.modelcontext(model)
+        self._model = model = pm.modelcontext(model).root
         sampler = choose_sampler(method, burn_in, 1, max_proposals)
         max_attempts = whole_number("max_attempts", max_attempts, least=1)
-        if others := _pymc.dependents(model):
-            raise NotImplementedError(
-                f"{', '.join(map(repr, others))} in this model depends on a VAR or its shocks, "
-                "which is not supported yet: the SVAR's draws would ignore it. Use their "
-                "variables only in pm.Deterministic."
-            )
+        _pymc.refuse_dependents(model)
 
         groups = _pymc.variables_by_var(model)
         if vars is None:
@@ -91,9 +87,9 @@ class SVARStep(_pymc.Step):
         needed = {name for group in mine for name in group.names()}
         if given != needed:
             raise ValueError(
-                "svar.SVARStep draws all the variables of a VAR and its shocks, and no others; it was "
-                f"given {sorted(given)} and needs {sorted(needed)}. Give none of them to another "
-                "step, and leave out `vars`."
+                "svar.SVARStep draws all the variables of a VAR and its shocks, and no others; "
+                f"it was given {sorted(given)} and needs {sorted(needed)}. Give none of them to "
+                "another step, and leave out `vars`."
             )
 
         self._parts: list[tuple[Stream, list[str], str]] = []
@@ -109,6 +105,7 @@ class SVARStep(_pymc.Step):
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, int]]]:
         """Return `point` with a fresh draw of each VAR, and the statistics of that draw."""
+        self._check_untouched(point)
         point, stats = dict(point), dict.fromkeys(COUNTS, 0)
         for stream, names, prefix in self._parts:
             values, counts = stream.next(self.rng)
@@ -117,9 +114,26 @@ class SVARStep(_pymc.Step):
                 stats[name] += count
                 if prefix:
                     stats[prefix + name] = count
+        self._last_given = self._snapshot(point)
         return point, [stats]
 
+    def _snapshot(self, point: dict[str, Any]) -> list[bytes]:
+        return [point[name].tobytes() for _, names, _ in self._parts for name in names]
+
+    def _check_untouched(self, point: dict[str, Any]) -> None:
+        """Catch a second step on the same variables, which would leave Q stale in the trace."""
+        received = self._snapshot(point)
+        if self._last_given and received not in (self._last_given, self._last_received):
+            raise ValueError(
+                "Another step method moved the variables of a VAR or its shocks, so draws would "
+                "break the restrictions. Leave them to one svar.SVARStep."
+            )
+        self._last_received = received
+
     def _reseeded(self) -> None:
+        _pymc.refuse_dependents(self._model)  # the model may have grown since this step was made
+        self._last_given: list[bytes] = []
+        self._last_received: list[bytes] = []
         for stream, _, _ in self._parts:
             stream.reset()
 

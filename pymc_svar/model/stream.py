@@ -6,12 +6,25 @@ import numpy as np
 
 from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats, Integers
-from pymc_svar.model.conjugate import EMPTY_SET, KEPT, UNSTABLE, Block, Plan, draw_block
+from pymc_svar.model.conjugate import (
+    EMPTY_SET,
+    KEPT,
+    UNDECIDED_SET,
+    UNSTABLE,
+    Block,
+    Plan,
+    draw_block,
+)
 from pymc_svar.restrictions.checks import describe_conflicts
 
 _PILOT_ATTEMPTS = 2000
 # Once the pilot has found a draw, bad luck alone should never end a run.
 _GRACE = 20
+_TOLERATED_UNDECIDED = 0.002
+_WHY_UNDECIDED = (
+    "Some restrictions are equal or opposite to rounding error, as responses at distant horizons "
+    "become when one root dominates the VAR. Restrict nearer horizons."
+)
 
 
 class Stream:
@@ -50,19 +63,28 @@ class Stream:
         tally, screened = np.zeros(KEPT + 1, np.int64), False
         while tally.sum() < (_PILOT_ATTEMPTS if tally[KEPT] else self._max_attempts):
             tally += np.bincount(self._draw(rng).outcomes, minlength=len(tally))
-            if tally[KEPT] >= 20 + 2 * tally[EMPTY_SET]:  # clearly below one half
+            if (
+                tally[KEPT] >= 100 + 2 * tally[EMPTY_SET] and not tally[UNDECIDED_SET]
+            ):  # all is well
                 break
             if not screened and tally[EMPTY_SET] > max(tally[KEPT], 50):
                 self._plan, screened = self._plan.with_screen(rng), True
-        empty, kept = tally[EMPTY_SET], tally[KEPT]
-        if not kept:
+        if not tally[KEPT]:
             raise ValueError(self._explain_failure(tally))
-        if empty > kept:
+        empty, undecided = tally[EMPTY_SET], tally[UNDECIDED_SET]
+        tested, name = tally.sum() - tally[UNSTABLE], self._plan.reduced.name
+        if empty > tested / 2:
             warn(
-                f"The identified set is empty at {empty / (empty + kept):.1%} of the draws of the "
-                f"VAR {self._plan.reduced.name!r} ({empty:,} of {empty + kept:,} in a trial run). "
-                "Sampling goes on and discards those draws, but the data speak against these "
-                "restrictions. Report shocks.empty_probability(idata) with the results."
+                f"The identified set is empty at {min(empty / tested, 0.999):.1%} of the draws of "
+                f"the VAR {name!r} ({empty:,} of {tested:,} in a trial run). Sampling goes on and "
+                "discards those draws, but the data speak against these restrictions. Report "
+                "shocks.empty_probability(idata) with the results."
+            )
+        if undecided > _TOLERATED_UNDECIDED * tested:
+            warn(
+                f"The identified set is undecided at {undecided:,} of {tested:,} trial draws of "
+                f"the VAR {name!r}. Such draws are discarded and counted in "
+                f"sample_stats.undecided_sets, so the posterior is not exact. {_WHY_UNDECIDED}"
             )
 
     def _draw(self, rng: np.random.Generator) -> Block:
@@ -73,6 +95,11 @@ class Stream:
         longer = (
             f"To search longer, pass step=svar.SVARStep(max_attempts={10 * self._max_attempts:_})."
         )
+        if tally[UNDECIDED_SET] > empty:
+            return (
+                f"The identified set was undecided at {tally[UNDECIDED_SET]:,} and empty at "
+                f"{empty:,} draws in a row of the VAR {name!r}. {_WHY_UNDECIDED}"
+            )
         if not empty:
             return (
                 f"All of {unstable:,} draws in a row of the VAR {name!r} were explosive. Use "
@@ -82,7 +109,8 @@ class Stream:
         attempts = min(int(200 * (empty + unstable) / empty), 5000)
         B, L, _ = self._plan.reduced.draw(attempts, np.random.default_rng(0))
         found = "".join(describe_conflicts(system, B, L) for system in self._plan.systems)
-        others = f" ({unstable:,} more were explosive)" if unstable else ""
+        rest = tally[UNDECIDED_SET] + unstable
+        others = f" ({rest:,} more were explosive or undecided)" if rest else ""
         return (
             f"The identified set was empty at all of {empty:,} draws in a row of the VAR "
             f"{name!r}{others}.{found}\nDrop or loosen a restriction, or impose it at fewer "

@@ -119,7 +119,7 @@ def _check_series(table: Table) -> None:
 def _dependent(columns: Floats, names: Sequence[str]) -> str:
     """List the first column that the earlier ones determine, with those that determine it."""
     lengths = np.linalg.norm(columns, axis=0)
-    upper = np.linalg.qr(columns / np.where(lengths > 0, lengths, 1.0), mode="r")
+    upper = np.asarray(np.linalg.qr(columns / np.where(lengths > 0, lengths, 1.0), mode="r"))
     small = np.flatnonzero(np.abs(np.diag(upper)) < _COLLINEAR)
     if not len(small):
         return ""

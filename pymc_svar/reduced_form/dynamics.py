@@ -3,10 +3,11 @@
 import numpy as np
 
 from pymc_svar._jit import Floats, kernel
-from pymc_svar._linalg import add_multiple, assign, combine, dot, identity, multiply, solve, zeros
+from pymc_svar._linalg import add_multiple, dot, identity, multiply, solve
 
-# After this many squarings a root is either resolved or on the unit circle to rounding error.
-_MAX_SQUARINGS = 50
+_MAX_SQUARINGS = 30
+# Roots that cluster near one make powers swell before they decay, and squaring then loses digits.
+_LARGEST_SAFE_NORM = 1e5
 
 
 @kernel
@@ -42,41 +43,39 @@ def apply_long_run(B: Floats, lags: int, impact: Floats) -> None:
     solve(matrix, impact)
 
 
-@kernel
-def mark_stable(B: Floats, lags: int, out: np.ndarray) -> None:
-    """Write whether each draw of B (draws, n, k) is stable to `out` (draws,)."""
-    for draw in range(B.shape[0]):
-        out[draw] = _is_stable(B[draw], lags)
+def are_stable(B: Floats, lags: int, units: Floats) -> np.ndarray:
+    """Decide for each draw of B (draws, n, k) whether all its roots are inside the unit circle.
 
-
-@kernel
-def _is_stable(B: Floats, lags: int) -> bool:
-    """Decide whether every eigenvalue of the companion matrix A is inside the unit circle.
-
-    Square A until a power has norm below one, which proves it, or a trace above A's size, which
-    disproves it. Only the last block row of each square needs a full product: each block row
-    above is one step of the VAR later. That is many times faster than finding the eigenvalues.
+    `units` (n,) are rough sizes of the series, which keep norms comparable across data sets.
     """
-    n = B.shape[0]
-    size = n * lags
-    power = zeros(size, size)
-    for i in range(n):
-        assign(power[i], B[i])
-    for i in range(n, size):
-        power[i, i - n] = 1.0
+    draws, n, _ = B.shape
+    companion, stable = np.eye(n * lags, k=-n), np.empty(draws, dtype=bool)
+    balanced = B[:, :, : n * lags] * np.tile(units, lags) / units[:, None]
+    for draw in range(draws):
+        companion[:n] = balanced[draw]
+        verdict = _square_until_decided(companion)
+        stable[draw] = verdict > 0 if verdict else np.abs(np.linalg.eigvals(companion)).max() < 1
+    return stable
+
+
+@kernel
+def _square_until_decided(power: Floats) -> int:
+    """Return 1 if the matrix is stable, -1 if it is not, and 0 if squaring cannot tell.
+
+    A power with norm below one proves it, and one with a trace above the matrix's size disproves
+    it. That is several times faster than finding the eigenvalues.
+    """
+    size = power.shape[0]
     for _ in range(_MAX_SQUARINGS):
         squares, trace = 0.0, 0.0
         for i in range(size):
             squares += dot(power[i], power[i])
             trace += power[i, i]
         if squares < 1.0:
-            return True
-        if not abs(trace) <= size:
-            return False
-        last = multiply(power[size - n :], power)
-        for i in range(n):
-            assign(power[size - n + i], last[i])
-        for i in range(size - n - 1, -1, -1):
-            combine(power[i + n, :n], B, power[i])
-            add_multiple(power[i, : size - n], 1.0, power[i + n, n:])
-    return False
+            return 1
+        if abs(trace) > size:
+            return -1
+        if not squares < _LARGEST_SAFE_NORM**2:
+            break
+        power = multiply(power, power)
+    return 0

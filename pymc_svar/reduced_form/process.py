@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_svar._jit import Floats
 from pymc_svar.reduced_form.design import Design
-from pymc_svar.reduced_form.dynamics import mark_stable
+from pymc_svar.reduced_form.dynamics import are_stable
 from pymc_svar.reduced_form.posterior import Posterior, draw_phi
 
 
@@ -22,8 +22,8 @@ class ReducedForm:
     def draw(self, attempts: int, rng: np.random.Generator) -> tuple[Floats, Floats, np.ndarray]:
         """Draw phi; return B and L of the admissible draws, and which (attempts,) those were."""
         B, L = draw_phi(self.posterior, attempts, rng)
-        admissible = np.ones(attempts, dtype=bool)
         if not self.stable:
-            return B, L, admissible
-        mark_stable(B, self.design.lags, admissible)
+            return B, L, np.ones(attempts, dtype=bool)
+        units = np.linalg.norm(self.posterior.scale_root, axis=1)
+        admissible = are_stable(B, self.design.lags, units)
         return B[admissible], L[admissible], admissible

@@ -7,7 +7,6 @@ import numpy as np
 
 from pymc_svar._jit import Floats
 from pymc_svar.cone.cone import Cone
-from pymc_svar.cone.subspace import reduce_cone
 from pymc_svar.restrictions.rows import rows_at
 from pymc_svar.restrictions.system import System, weight_matrix
 
@@ -24,14 +23,13 @@ def check_system(system: System, B: Floats, L: Floats) -> None:
     _check_opposites(system)
 
     n = L.shape[-1]
-    reduced = [reduce_cone(rows, len(system.zeros))[1:] for rows in _finite_rows(system, B, L)]
-    if reduced and all(len(null) == 0 for null, _, _ in reduced):
+    if system.layout.dimension == 0:
         written = dict.fromkeys(repr(system.written[rows[0].restriction]) for rows in system.zeros)
         raise ValueError(
             f"{subject} has too many zeros: its {len(system.zeros)} leave no direction among {n} "
             f"series. Keep at most {n - 1} independent ones from: {'; '.join(written)}."
         )
-    if reduced and all(len(kept) == 0 for _, _, kept in reduced):
+    if system.layout.sign_rows == 0:
         raise ValueError(f"{subject} has no inequality beyond what its zeros imply, {remedy}")
     for conflict, _ in conflicts(system, B, L).most_common():
         _check_forced_equality(system, conflict)

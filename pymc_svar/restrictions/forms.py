@@ -79,8 +79,9 @@ class Form(_Comparable):
 
     def __add__(self, other: Any) -> "Form":
         if isinstance(other, Form):
+            total = Form(self._terms + other._terms)
             _warn_of_crossed_axes(self, other)
-            return Form(self._terms + other._terms)
+            return total
         _require_zero(self, other)
         return self
 
@@ -231,19 +232,23 @@ def broadcast_shape(owner: object, shapes: list[tuple[int, ...]]) -> tuple[int, 
 
 
 def _warn_of_crossed_axes(left: Form, right: Form) -> None:
-    """Warn where broadcasting by position pairs, say, series with horizons beside other series."""
-    places = {
-        (axis.dim, place)
-        for _, quantity in left._terms + right._terms
-        for place, axis in enumerate(reversed(quantity.axes))
-        if axis.labels is None or len(axis.labels) > 1
-    }
-    if len({dim for dim, _ in places}) < len(places):
-        warn(
-            f"Combining `{left!r}` with `{right!r}` pairs series with horizons, because axes are "
-            "matched from the right, as in NumPy. To pair series with series, put the single "
-            "horizon in a list, as in irf(series, [0])."
-        )
+    """Warn where broadcasting by position pairs labels of different kinds."""
+    first, second = (
+        {
+            place: axis.dim
+            for _, quantity in form._terms
+            for place, axis in enumerate(reversed(quantity.axes))
+            if axis.labels is None or len(axis.labels) > 1
+        }
+        for form in (left, right)
+    )
+    for place in first.keys() & second.keys():
+        if first[place] != second[place]:
+            warn(
+                f"Combining `{left!r}` with `{right!r}` pairs each {first[place]} with one "
+                f"{second[place]}, because axes are matched from the right, as in NumPy. To run "
+                "over both, give the single horizon as a list, as in irf(series, [0])."
+            )
 
 
 def _number(owner: object, value: Any) -> Floats:
@@ -251,6 +256,11 @@ def _number(owner: object, value: Any) -> Floats:
         raise TypeError(
             f"Combining `{owner!r}` with `{value!r}` in this way is not linear in the shock. "
             "Scale forms by numbers, and compare a ratio with a number."
+        )
+    if np.ndim(value) and (hasattr(value, "iloc") or hasattr(value, "dims")):
+        raise TypeError(
+            f"The numbers beside `{owner!r}` have labels, but are matched by position. Put them "
+            "in the form's order and pass a list or a NumPy array."
         )
     return finite_array(f"the number beside {owner!r}", value)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import expm
 
 from pymc_svar._jit import Floats, Integers, inlined, kernel
 from pymc_svar._linalg import assign, combine, identity, solve_lower
@@ -118,3 +119,18 @@ def rows_at(program: Program, B: Floats, L: Floats) -> Floats:
     out = np.empty((*L.shape[:2], len(program.starts) - 1))
     _build_rows(program, B, L, out)
     return out
+
+
+def generic_rows(program: Program) -> Floats:
+    """Return the rows (n, rows) at a made-up phi and data, with nothing special about them.
+
+    The dynamics are close to a rotation, so responses stay apart at any horizon. Those of a real
+    VAR all turn towards its dominant root, until rounding error hides their differences.
+    """
+    rng = np.random.default_rng(0)
+    (k, dates), n = program.x.shape, len(program.y)
+    B = rng.normal(size=(n, k)) / (k * (1 + program.horizons))
+    B[:, :n] += expm((skew := rng.normal(size=(n, n))) - skew.T)
+    L = np.ascontiguousarray(np.linalg.cholesky(np.cov(rng.normal(size=(n, 3 * n)))))
+    made_up = program._replace(x=rng.normal(size=(k, dates)), y=rng.normal(size=(n, dates)))
+    return rows_at(made_up, B[None], L[None])[0]

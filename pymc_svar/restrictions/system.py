@@ -9,10 +9,11 @@ from scipy import sparse
 from scipy.optimize import nnls
 
 from pymc_svar._jit import Floats
+from pymc_svar.cone.subspace import Layout, layout_of
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.restrictions.binding import BoundForm, bind, stack
 from pymc_svar.restrictions.forms import Bundle, Comparison, Form, RatioBounds, Restriction
-from pymc_svar.restrictions.rows import Program, compile_rows
+from pymc_svar.restrictions.rows import Program, compile_rows, generic_rows
 
 _DIRECTION = {">=": 1.0, "<=": -1.0, "==": 0.0}
 _RELATION = {direction: relation for relation, direction in _DIRECTION.items()}
@@ -52,6 +53,10 @@ class System:
         their content, so the order in which the user listed them changes nothing.
     program : Program
         Builds the zero rows, and then the sign rows.
+    generic : ndarray, shape (n, rows)
+        Those rows at a generic phi, where only what holds at every phi makes them dependent.
+    layout : Layout
+        What the zeros leave of the space and of the sign rows there.
     """
 
     shock: str
@@ -59,6 +64,8 @@ class System:
     zeros: tuple[tuple[Row, ...], ...]
     signs: tuple[tuple[Row, ...], ...]
     program: Program
+    generic: Floats
+    layout: Layout
 
     def describe(self, sign_row: int) -> str:
         """Spell a sign row, with the restriction that it is part of."""
@@ -76,10 +83,10 @@ def build_system(shock: str, restrictions: object, design: Design) -> System:
         for number, restriction in enumerate(written)
         for row in _linear_rows(number, restriction, design)
     ]
-    linear = [row for row in rows if row.terms()[0]]
-    for number, restriction in enumerate(written):
-        if isinstance(restriction, RatioBounds):
-            rows += _ratio_rows(number, restriction, design, linear, shock)
+    ratios = {i: item for i, item in enumerate(written) if isinstance(item, RatioBounds)}
+    linear = [row for row in rows if row.terms()[0]] if ratios else []
+    for number, restriction in ratios.items():
+        rows += _ratio_rows(number, restriction, design, linear, shock)
 
     distinct: dict[tuple, list[Row]] = {}
     for row in rows:
@@ -93,13 +100,11 @@ def build_system(shock: str, restrictions: object, design: Design) -> System:
                 "cancel. Correct it or drop it."
             )
     groups = [tuple(distinct[key]) for key in sorted(distinct)]
-    return System(
-        shock,
-        written,
-        zeros=tuple(group for group in groups if group[0].direction == 0),
-        signs=tuple(group for group in groups if group[0].direction != 0),
-        program=compile_rows(weight_matrix([group[0] for group in groups]), design),
-    )
+    r = sum(group[0].direction == 0 for group in groups)
+    program = compile_rows(weight_matrix([group[0] for group in groups]), design)
+    generic = generic_rows(program)
+    zeros, signs = tuple(groups[:r]), tuple(groups[r:])
+    return System(shock, written, zeros, signs, program, generic, layout_of(generic, r))
 
 
 def weight_matrix(rows: Sequence[Row]) -> sparse.csr_array:
@@ -128,21 +133,31 @@ def _linear_rows(number: int, restriction: Restriction, design: Design) -> Itera
     if isinstance(restriction, Bundle):
         for part in restriction.parts:
             yield from _linear_rows(number, part, design)
-    elif isinstance(restriction, Comparison):
-        source = bind(restriction.difference, design)
-        for element in range(source.weights.shape[0]):
-            yield Row(number, source, element, _DIRECTION[restriction.relation])
+        return
+    if isinstance(restriction, Comparison):
+        form, relation = restriction.difference, restriction.relation
+    elif isinstance(restriction, RatioBounds) and restriction.bounds[0][0] == "==":
+        relation, bound = restriction.bounds[0]
+        form = _multiplied_through(restriction, bound)
+    else:
+        return
+    source = bind(form, design)
+    for element in range(source.weights.shape[0]):
+        yield Row(number, source, element, _DIRECTION[relation])
+
+
+def _multiplied_through(restriction: RatioBounds, bound: Floats) -> Form:
+    ratio = restriction.ratio
+    return Form(ratio._numerator._terms + (-bound * ratio._denominator)._terms)
 
 
 def _ratio_rows(
     number: int, restriction: RatioBounds, design: Design, linear: Sequence[Row], shock: str
 ) -> Iterator[Row]:
     """Multiply ``f / g >= c`` through by g, whose sign the `linear` rows must settle."""
-    top, bottom = restriction.ratio._numerator, restriction.ratio._denominator
     for relation, bound in restriction.bounds:
-        terms = top._terms + (-bound * bottom)._terms
-        source = bind(Form(terms), design)
-        denominator = bind(bottom, design, source.shape)
+        source = bind(_multiplied_through(restriction, bound), design)
+        denominator = bind(restriction.ratio._denominator, design, source.shape)
         for element, (positive, negative) in enumerate(_implied_signs(denominator, linear)):
             if positive == negative and (positive or relation != "=="):
                 form = denominator.element(element)
@@ -156,7 +171,8 @@ def _ratio_rows(
                     f"In `{restriction!r}` on the shock {shock!r}, the denominator {form!r} "
                     f"{problem}."
                 )
-            yield Row(number, source, element, _DIRECTION[relation] * (1.0 if positive else -1.0))
+            if relation != "==":  # an equality is among the linear rows already
+                yield Row(number, source, element, _DIRECTION[relation] * (1 if positive else -1))
 
 
 def _implied_signs(form: BoundForm, rows: Sequence[Row]) -> Iterator[tuple[bool, bool]]:
