@@ -32,8 +32,11 @@ def main(figure_path: Path) -> None:
     with pm.Model():
         var = svar.VAR("var", load_data(), lags=4)
         monetary = [
-            # The real economy does not move within the quarter.
-            svar.irf(["output", "unemployment"], 0) == 0,
+            # Within the quarter, the policy rule ignores money and unemployment...
+            svar.a0(["money", "unemployment"]) == 0,
+            # ...and raises the rate with output and prices.
+            svar.a0("rate") >= 0,
+            svar.a0(["output", "prices"]) <= 0,
             # A tightening raises the rate and lowers prices and money for a year.
             svar.irf("rate", range(4)) >= 0,
             svar.irf(["prices", "money"], range(4)) <= 0,

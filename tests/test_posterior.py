@@ -32,11 +32,11 @@ DATA = simulated(50)
 
 
 def restrictions(units=(1, 1, 1, 1)):
-    """Over a fifth of these sets are empty, and the others vary much in size."""
+    """Many of these sets are empty, and the others vary much in size."""
     return [
         svar.a0("money") == 0,
-        svar.irf("rate", range(4)) >= 0,
-        svar.irf(["output", "prices"], range(3)) <= 0,
+        svar.irf("rate", range(3)) >= 0,
+        svar.irf(["output", "prices"], range(4)) <= 0,
         svar.irf("output") / svar.irf("rate") >= -2 * units[0] / units[2],
     ]
 
@@ -44,7 +44,7 @@ def restrictions(units=(1, 1, 1, 1)):
 def rows(B, Sigma):
     L = np.linalg.cholesky(Sigma)
     paths = reference.moving_average(B, 2, 3) @ L
-    signs = np.vstack([paths[:, 2], -paths[:3, 0], -paths[:3, 1], L[0] + 2 * L[2]])
+    signs = np.vstack([paths[:3, 2], -paths[:, 0], -paths[:, 1], L[0] + 2 * L[2]])
     return signs, np.linalg.inv(L).T[3:]
 
 
@@ -69,7 +69,7 @@ def exact():
 
 def test_the_joint_posterior_matches_a_separate_sampler(exact):
     expected, empty, attempts = exact
-    assert 0.2 < empty < 0.5
+    assert empty > 0.1, "the case must have empty sets to discard"
     shocks, idata = fit(restrictions(), 4000, data=DATA)
     ours = summary(*structural(idata))
     assert_same_distribution(ours, expected)

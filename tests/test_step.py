@@ -219,7 +219,9 @@ def test_terms_that_would_inform_the_svar_are_refused(add):
     ],
     ids=["NUTS", "Metropolis", "B apart", "B twice", "Q alone", "ADVI", "MAP", "prior", "do"],
 )
-@pytest.mark.filterwarnings("ignore:Numba will use object mode", "ignore:`find_MAP` will return")
+@pytest.mark.filterwarnings(
+    "ignore:Numba will use object mode", "ignore:`find_MAP` will", "ignore:Gradient not available"
+)
 def test_other_routes_stop(run, message):
     model, _ = declare(SIMPLE)
     with model, pytest.raises((ValueError, NotImplementedError), match=message):

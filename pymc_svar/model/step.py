@@ -59,6 +59,8 @@ class SVARStep(_pymc.Step):
     """
 
     name = "svar"
+    _last_given: list[bytes]
+    _last_received: list[bytes]
 
     def __init__(
         self,
@@ -132,8 +134,7 @@ class SVARStep(_pymc.Step):
 
     def _reseeded(self) -> None:
         _pymc.refuse_dependents(self._model)  # the model may have grown since this step was made
-        self._last_given: list[bytes] = []
-        self._last_received: list[bytes] = []
+        self._last_given = self._last_received = []
         for stream, _, _ in self._parts:
             stream.reset()
 

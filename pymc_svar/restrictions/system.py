@@ -85,8 +85,8 @@ def build_system(shock: str, restrictions: object, design: Design) -> System:
     ]
     ratios = {i: item for i, item in enumerate(written) if isinstance(item, RatioBounds)}
     linear = [row for row in rows if row.terms()[0]] if ratios else []
-    for number, restriction in ratios.items():
-        rows += _ratio_rows(number, restriction, design, linear, shock)
+    for number, ratio in ratios.items():
+        rows += _ratio_rows(number, ratio, design, linear, shock)
 
     distinct: dict[tuple, list[Row]] = {}
     for row in rows:
