@@ -1,9 +1,16 @@
 """Bayesian structural VARs identified by sign and zero restrictions, for PyMC."""
 
+from pymc_svar.analysis.robust import (
+    posterior_mean_set,
+    probability_bounds,
+    robust_interval,
+    robust_summary,
+)
 from pymc_svar.cone.cone import Cone
 from pymc_svar.model.shocks import Shocks
 from pymc_svar.model.step import SVARStep
 from pymc_svar.model.var import VAR
+from pymc_svar.plots.checks import plot_sampler_check
 from pymc_svar.plots.responses import plot_responses
 from pymc_svar.reduced_form.priors import Diffuse, Jeffreys, NormalInverseWishart
 from pymc_svar.restrictions.vocabulary import (
@@ -31,5 +38,10 @@ __all__ = [
     "largest_shock",
     "long_run",
     "plot_responses",
+    "plot_sampler_check",
+    "posterior_mean_set",
+    "probability_bounds",
+    "robust_interval",
+    "robust_summary",
     "shock",
 ]

@@ -36,17 +36,18 @@ def nan_free_kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Paste `function` into its one calling kernel, sparing a pass over all that it calls."""
-    return cast(Function, numba.njit(inline="always")(function))
+    """Paste `function` into its calling kernels, sparing a pass over all that it calls."""
+    return _compile(function, _REORDER_SUMS, inline="always")
 
 
-def _compile(function: Function, fastmath: frozenset[str]) -> Function:
+def _compile(function: Function, fastmath: frozenset[str], inline: str = "never") -> Function:
     # numba notices changes to a kernel's own file only, yet its cache holds the callees' code
     # too. It names cache files after __qualname__, so a fingerprint there retires stale ones.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
     options = {
         "error_model": "numpy",
         "fastmath": set(fastmath),
+        "inline": inline,
         "no_cfunc_wrapper": True,
         "nogil": True,
     }

@@ -110,3 +110,35 @@ def in_three_dimensions(signs, zeros, rng, count=None):
         if len(found) >= (count or 1):
             return (found[:count] if count else found[0]) @ basis.T
     raise AssertionError("The reference sampler found too few draws.")
+
+
+def awkward_cone(seed):
+    """Signs, zeros and targets with repeated, parallel, nearly parallel and wildly scaled rows."""
+    rng = np.random.default_rng(seed)
+    n = rng.integers(1, 7)
+    whole = rng.random() < 0.3  # small integers put many planes through one ray
+
+    def rows(count):
+        return rng.integers(-1, 2, (count, n)) * 1.0 if whole else rng.normal(size=(count, n))
+
+    signs, zeros = rows(rng.integers(0, 13)), rows(rng.integers(n) * (rng.random() < 0.5))
+    if rng.random() < 0.25:
+        signs[:, 0] = zeros[:, 0] = 0  # a line
+    if rng.random() < 0.75:
+        inside = (
+            null_space(zeros) @ rng.normal(size=n - np.linalg.matrix_rank(zeros))
+            if len(zeros)
+            else rng.normal(size=n)
+        )
+        signs *= np.sign(signs @ inside)[:, None]
+    if len(signs):
+        copies = signs[rng.integers(len(signs), size=rng.integers(5))]
+        noise = 10.0 ** rng.uniform(-10, -3, (len(copies), 1)) * rng.normal(size=copies.shape)
+        copies = (
+            copies + noise * (rng.random() < 0.6) * copies.any(axis=0) * copies.any(axis=1)[:, None]
+        )
+        signs = rng.permutation(np.vstack([signs, copies]))
+    targets = np.vstack([rows(6), signs[:3], zeros[:1]])
+    rotation = np.linalg.qr(rng.normal(size=(n, n)))[0] if rng.random() < 0.5 else np.eye(n)
+    scales = 10.0 ** rng.uniform(-12, 12, (len(signs), 1))
+    return scales * signs @ rotation, zeros @ rotation, targets @ rotation

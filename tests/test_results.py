@@ -147,7 +147,7 @@ def test_the_plot_takes_axes_and_selections(responses):
     part = responses.sel(series=["rate", "money"], shock="policy")
     assert svar.plot_responses(part, axes=axes, probs=0.5) is figure
     assert len(svar.plot_responses(responses.sel(series="rate")).axes) == 1
-    with pytest.raises(ValueError, match="`axes` has 2 panels"):
+    with pytest.raises(ValueError, match="`axes` has 2 panels, and this plot needs 4"):
         svar.plot_responses(responses, axes=axes)
     with pytest.raises(ValueError, match="between 0 and 1"):
         svar.plot_responses(responses, probs=68)

@@ -6,22 +6,37 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymc_svar._jit import Floats
 from pymc_svar.analysis.draws import Draws
 from pymc_svar.reduced_form.design import Design
-from pymc_svar.restrictions.binding import bind, stack
+from pymc_svar.restrictions.binding import BoundForm, bind, stack
 from pymc_svar.restrictions.forms import Form, Ratio
 from pymc_svar.restrictions.rows import Program, compile_rows, rows_at
 
 
 @dataclass(frozen=True)
 class Target:
-    """A compiled form with `size` elements; a ratio's denominators follow its numerators."""
+    """A compiled form with `size` elements; a ratio's denominators follow its numerators.
+
+    `coords` label its axes, and `labels` are the scalar coordinates of the form or its numerator.
+    """
 
     name: str
+    parts: tuple[BoundForm, ...]
     program: Program
     size: int
-    is_ratio: bool
     coords: dict[str, Any]
+    labels: dict[str, Any]
+
+    @property
+    def is_ratio(self) -> bool:
+        """Whether there is a denominator."""
+        return len(self.parts) == 2
+
+    def describe(self, element: int) -> str:
+        """Spell one element."""
+        forms = [part.element(element) for part in self.parts]
+        return repr(Ratio(*forms) if self.is_ratio else forms[0])
 
 
 def compile_target(form: object, design: Design) -> Target:
@@ -31,11 +46,13 @@ def compile_target(form: object, design: Design) -> Target:
             f"`{form!r}` is not a form. Pass one such as svar.irf('gdp', range(13)), without a "
             "comparison."
         )
-    parts = [form] if isinstance(form, Form) else [form._numerator, form._denominator]
-    whole = bind(Form(tuple(term for part in parts for term in part._terms)), design)
-    weights = stack([bind(part, design, whole.shape).weights for part in parts])
-    program = compile_rows(weights, design)
-    return Target(repr(form), program, whole.weights.shape[0], len(parts) == 2, whole.coords())
+    forms = [form] if isinstance(form, Form) else [form._numerator, form._denominator]
+    whole = bind(Form(tuple(term for part in forms for term in part._terms)), design)
+    parts = tuple(bind(part, design, whole.shape) for part in forms)
+    program = compile_rows(stack([part.weights for part in parts]), design)
+    coords = whole.coords()
+    labels = {dim: label for dim, label in parts[0].labels().items() if dim not in coords}
+    return Target(repr(form), parts, program, whole.weights.shape[0], coords, labels)
 
 
 def evaluate(draws: Draws, column: int, form: object) -> xr.DataArray:
@@ -44,13 +61,19 @@ def evaluate(draws: Draws, column: int, form: object) -> xr.DataArray:
     out = np.empty((len(draws.B), target.size))
     for chunk in draws.chunks(2 * target.size * len(draws.design.series)):
         rows = rows_at(target.program, draws.B[chunk], draws.L[chunk])
-        values = np.einsum("dir,di->dr", rows, draws.Q[chunk, :, column])
-        if target.is_ratio:
-            top, bottom = np.split(values, 2, axis=1)
-            check_divisor(bottom, np.linalg.norm(rows[..., target.size :], axis=1), target.name)
-            values = top / bottom
-        out[chunk] = values
-    return draws.label(out, target.coords, target.name)
+        out[chunk] = values_at(target, rows, draws.Q[chunk, :, column])
+    labels = {"shock": draws.shocks[column], **target.labels}
+    return draws.label(out, target.coords, target.name).assign_coords(labels)
+
+
+def values_at(target: Target, rows: Floats, q: Floats) -> Floats:
+    """Return the target's values (draws, size) from its `rows` (draws, n, rows) and q (draws, n)."""
+    values = np.einsum("dir,di->dr", rows, q)
+    if not target.is_ratio:
+        return values
+    top, bottom = np.split(values, 2, axis=1)
+    check_divisor(bottom, np.linalg.norm(rows[..., target.size :], axis=1), target.name)
+    return top / bottom
 
 
 def check_divisor(values: np.ndarray, row_lengths: np.ndarray, quotient: str) -> None:

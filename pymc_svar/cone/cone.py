@@ -5,15 +5,20 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_svar._arguments import finite_array, one_of, whole_number
+from pymc_svar._arguments import finite_array, one_of, warn, whole_number
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.cone.emptiness import find_center, minimal_conflict
+from pymc_svar.cone.enumeration import has_interior_vertexwise
+from pymc_svar.cone.optimisers import chebyshev_ball, has_interior_by_chebyshev
+from pymc_svar.cone.rejection import reject_from_sphere
 from pymc_svar.cone.sampling import choose_sampler, sample_cones
 from pymc_svar.cone.status import OK, raise_on_failure
-from pymc_svar.cone.subspace import Layout, reduce_cone
+from pymc_svar.cone.subspace import Layout, reduce_cone, split_space
+from pymc_svar.cone.targets import choose_bounder, describe_uncertified
 
 # Python sees Ctrl-C only between compiled calls.
 _DRAWS_PER_CALL = 500
+_CLEARLY_INDEPENDENT = 1e-6
 
 
 class Cone:
@@ -49,20 +54,37 @@ class Cone:
         sign_rows = _as_rows("signs", signs, None)
         n = sign_rows.shape[1]
         zero_rows = _as_rows("zeros", [] if zeros is None else zeros, n)
-        self._rows, self._zero_rows = _as_columns(np.vstack([zero_rows, sign_rows])), len(zero_rows)
+        self._rows, _ = _as_columns(np.vstack([zero_rows, sign_rows]))
+        self._zero_rows = len(zero_rows)
         _, self._null, self._normals, self._kept = reduce_cone(self._rows, self._zero_rows)
 
     def __repr__(self) -> str:
         (n, rows), r = self._rows.shape, self._zero_rows
         return f"Cone(n={n}, sign rows={rows - r}, zero rows={r})"
 
-    def is_empty(self, method: str = "auto") -> bool:
+    def is_empty(
+        self,
+        method: str = "auto",
+        *,
+        max_combinations: int = 5_000_000,
+        max_proposals: int = 100_000,
+        rng: np.random.Generator | int | None = None,
+    ) -> bool:
         """Decide whether the cone has no interior.
 
         Parameters
         ----------
-        method : {"auto"}
-            Exact, down to cones 1e-12 radians wide.
+        method : {"auto", "chebyshev", "vertices", "rejection"}
+            The first three are exact, down to cones about 1e-12 radians wide, and ``"auto"`` is
+            by far the fastest. ``"chebyshev"`` is Algorithm 4.1 of Read (2022), and
+            ``"vertices"`` tries every vertex. ``"rejection"`` is **not exact**: it calls the cone
+            empty if random directions miss it.
+        max_combinations : int
+            For ``"vertices"``: raise ``ValueError`` if there are more combinations of rows.
+        max_proposals : int
+            For ``"rejection"``: how many directions to try.
+        rng : numpy.random.Generator or int, optional
+            For ``"rejection"``: a generator or a seed.
 
         Returns
         -------
@@ -74,8 +96,45 @@ class Cone:
         >>> svar.Cone([[1, 0], [0, 1], [-1, -1]]).is_empty()
         True
         """
-        one_of("method", method, ("auto",))
-        return self._solution[0] != OK
+        one_of("method", method, ("auto", "chebyshev", "vertices", "rejection"))
+        max_combinations = whole_number("max_combinations", max_combinations, least=1)
+        max_proposals = whole_number("max_proposals", max_proposals, least=1)
+        d, s = self._normals.shape
+        if method == "auto" or d == 0:
+            return self._solution[0] != OK
+        if method == "rejection":
+            generator, out = np.random.default_rng(rng), np.empty((1, d))
+            return not reject_from_sphere(self._normals, max_proposals, True, out, generator)
+        if s <= d and split_space(self._normals, _CLEARLY_INDEPENDENT)[1] == s:
+            return False  # independent rows can all be made positive
+        if method == "chebyshev":
+            return not has_interior_by_chebyshev(self._normals)
+        return not has_interior_vertexwise(self._normals, max_combinations)
+
+    def chebyshev(self) -> tuple[Floats, float]:
+        """Solve the linear programme of Algorithm 4.1 of Read (2022), with HiGHS.
+
+        It finds the largest ball inside both the cone and the cube of side 2 around the origin.
+        With zeros, the cube is that of an arbitrary basis of their null space. HiGHS resolves
+        radii down to about 1e-9.
+
+        Returns
+        -------
+        center : ndarray, shape (n,)
+            Not of unit length, and meaningless if the radius is 0.
+        radius : float
+            0 if the cone is empty.
+
+        Examples
+        --------
+        >>> import pymc_svar as svar
+        >>> svar.Cone([[1, 0], [0, 1]]).chebyshev()
+        (array([0.5, 0.5]), 0.5)
+        """
+        if not len(self._null):
+            return np.zeros(len(self._rows)), 0.0
+        center, radius, _ = chebyshev_ball(self._normals)
+        return center @ self._null, radius
 
     def center(self) -> Floats:
         """Return the unit vector that is farthest from its nearest sign restriction.
@@ -170,6 +229,52 @@ class Cone:
             part[:] = drawn[0]
         return out
 
+    def bounds(
+        self,
+        targets: ArrayLike,
+        method: str = "auto",
+        *,
+        max_rays: int = 100_000,
+        max_combinations: int = 5_000_000,
+    ) -> Floats:
+        """Return the least and the greatest value of each ``target @ q`` over the cone.
+
+        Parameters
+        ----------
+        targets : array_like, shape (m, n)
+        method : {"auto", "active_set", "gradient"}
+            ``"auto"`` is exact, or warns that it is not. ``"active_set"`` is exact, and tries
+            every combination of binding rows. ``"gradient"`` runs SLSQP from the centre and is
+            **not exact**: it can stop at a local optimum, which makes the bounds too narrow.
+        max_rays : int
+            For ``"auto"``: past this many extreme rays, counting those met on the way, settle
+            for the best values found.
+        max_combinations : int
+            For ``"active_set"``: raise ``ValueError`` if there are more combinations of rows.
+
+        Returns
+        -------
+        ndarray, shape (m, 2)
+
+        Raises
+        ------
+        ValueError
+            If the cone is empty.
+
+        Examples
+        --------
+        >>> import pymc_svar as svar
+        >>> svar.Cone([[1, 0], [0, 1]]).bounds([[3, 4], [1, -1]]).round(12)
+        array([[ 3.,  5.],
+               [-1.,  1.]])
+        """
+        bounder = choose_bounder(method, max_rays, max_combinations)
+        columns, exponents = _as_columns(_as_rows("targets", targets, len(self._rows)))
+        out, certified = bounder.linear(self._null, self._normals, self._inner_center(), columns)
+        if method == "auto" and not certified.all():
+            warn(describe_uncertified(certified))
+        return np.ldexp(out, exponents[:, None])
+
     @functools.cached_property
     def _solution(self) -> tuple[int, Floats]:
         status, center, _ = find_center(self._normals)
@@ -200,7 +305,7 @@ def _as_rows(name: str, value: ArrayLike, n: int | None) -> Floats:
     return rows
 
 
-def _as_columns(rows: Floats) -> Floats:
-    """Transpose, scaling by powers of two so that squaring neither overflows nor underflows."""
+def _as_columns(rows: Floats) -> tuple[Floats, np.ndarray]:
+    """Transpose, taking out powers of two so that squaring neither overflows nor underflows."""
     _, exponents = np.frexp(np.abs(rows).max(axis=1))
-    return np.ascontiguousarray(np.ldexp(rows.T, -exponents))
+    return np.ascontiguousarray(np.ldexp(rows.T, -exponents)), exponents

@@ -15,7 +15,7 @@ _NEARLY_EQUALITY = (
     "write that equality with `== 0`, or loosen them."
 )
 _MESSAGES = {
-    CENTER_CAP: f"The emptiness test reached its cap on steps undecided. {_NEARLY_EQUALITY}",
+    CENTER_CAP: f"The search for a nearest point reached its cap on steps. {_NEARLY_EQUALITY}",
     ROUNDING_CAP: f"The search for the cone's shape reached its cap on steps. {_NEARLY_EQUALITY}",
     GIBBS_FAILED: f"The Gibbs sampler could not stay inside the cone. {_NEARLY_EQUALITY}",
     REJECTION_CAP: (

@@ -13,7 +13,8 @@ from pymc.logprob.abstract import _logprob
 from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
-from pytensor.compile.ops import ViewOp
+from pytensor.compile.ops import TypeCastingOp
+from pytensor.graph.basic import Apply
 from pytensor.graph.traversal import ancestors
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.op import RandomVariable
@@ -46,13 +47,16 @@ class _StepVariable(RandomVariable):
         )
 
 
-class _NoGradient(ViewOp):
-    """The identity, refusing to be differentiated, which keeps NUTS and ADVI away."""
+class _NoGradient(TypeCastingOp):
+    """The identity, refusing to be differentiated; rewrites would remove a ``ViewOp``."""
+
+    def make_node(self, value: Any) -> Any:
+        return Apply(self, [value], [value.type()])
 
     def pullback(self, *args: Any) -> NoReturn:
         raise NotImplementedError(_ONLY_OUR_STEP)
 
-    if not hasattr(ViewOp, "pullback"):  # PyTensor 2
+    if not hasattr(TypeCastingOp, "pullback"):  # PyTensor 2
         grad = pullback
 
 

@@ -1,6 +1,5 @@
 """Grids of impulse responses."""
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,16 +7,21 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar._arguments import finite_array
+from pymc_svar.analysis.robust import matching_values, posterior_mean_set, robust_interval
+from pymc_svar.plots.panels import BLUE, RED, add_legend, make_panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DIMS = ("shock", "series", "horizon")
-_BLUE = "#1f4e79"
 
 
 def plot_responses(
-    responses: xr.DataArray, *, probs: float | Sequence[float] = (0.68, 0.9), axes: Any = None
+    responses: xr.DataArray,
+    *,
+    bounds: xr.DataArray | None = None,
+    probs: float | Sequence[float] = (0.68, 0.9),
+    axes: Any = None,
 ) -> "Figure":
     """Plot the median and pointwise credible bands of each response.
 
@@ -25,6 +29,9 @@ def plot_responses(
     ----------
     responses : xarray.DataArray, dims (chain, draw, shock, series, horizon)
         From `Shocks.impulse_responses`. Use ``.sel`` to plot a part of it.
+    bounds : xarray.DataArray, optional
+        From `Shocks.identified_set`, for the same responses or some of them. Those panels also
+        show the set of posterior means, and the robust interval at the smallest of `probs`.
     probs : float or list of float
         Posterior probability of each equal-tailed band.
     axes : array_like of matplotlib Axes, optional
@@ -51,10 +58,12 @@ def plot_responses(
     if ((levels <= 0) | (levels >= 1)).any():
         raise ValueError(f"`probs` must lie between 0 and 1, as in (0.68, 0.9), not {probs!r}.")
     shocks, series = responses["shock"].values, responses["series"].values
-    figure, panels = _panels(len(series), len(shocks), axes)
+    robust = {} if bounds is None else _robust_curves(bounds, responses, min(levels, default=0.68))
+    figure, panels = make_panels(len(series), len(shocks), axes)
 
     for ax, (i, j) in zip(panels, np.ndindex(len(series), len(shocks)), strict=True):
         _draw_bands(ax, responses.isel(series=i, shock=j), levels)
+        _draw_curves(ax, robust, series[i], shocks[j])
         ax.axhline(0, color="black", linewidth=0.6)
         ax.margins(x=0)
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 3, 4, 6, 10]))
@@ -67,9 +76,7 @@ def plot_responses(
             ax.set_xlabel("Horizon")
         if len(shocks) == 1 and shocks[0]:
             figure.suptitle(f"Responses to the {shocks[0]} shock", parse_math=False)
-        handles, labels = panels[0].get_legend_handles_labels()
-        width = min(len(labels), 2 * columns)
-        figure.legend(handles, labels, loc="outside lower center", ncols=width, frameon=False)
+        add_legend(figure, panels)
     return figure
 
 
@@ -88,34 +95,55 @@ def _as_grid(name: str, array: object) -> xr.DataArray:
     return array.transpose("chain", "draw", *_DIMS)
 
 
-def _panels(rows: int, columns: int, axes: Any) -> tuple["Figure", list[Any]]:
-    count = rows * columns
-    if axes is not None:
-        panels = list(np.ravel(axes))
-        if len(panels) != count:
-            raise ValueError(
-                f"`axes` has {len(panels)} panels, and {rows} series by {columns} shocks need "
-                f"{count}. Pass that many, or select fewer responses with .sel."
-            )
-        return panels[0].figure, panels
-
-    import matplotlib.pyplot as plt
-
-    if columns == 1:
-        columns = count if count <= 3 else math.ceil(math.sqrt(count))
-        rows = math.ceil(count / columns)
-    figure = plt.figure(figsize=(max(3.1 * columns, 4), 2.3 * rows + 0.9), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
-
-
 def _draw_bands(ax: Any, response: xr.DataArray, levels: np.ndarray) -> None:
     horizons = response["horizon"].values
     values = response.values.reshape(-1, len(horizons))
     if len(horizons) == 1:  # a band needs some width to show
         horizons, values = horizons + np.array([-0.3, 0.3]), np.repeat(values, 2, axis=1)
-    ax.plot(horizons, np.median(values, axis=0), color=_BLUE, linewidth=1.6, label="Median")
+    ax.plot(horizons, np.median(values, axis=0), color=BLUE, linewidth=1.6, label="Median")
     for rank, level in enumerate(levels, start=1):
         lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
         shade = 0.3 * rank / len(levels)
         label = f"{100 * level:g}% band"
-        ax.fill_between(horizons, lower, upper, color=_BLUE, alpha=shade, linewidth=0, label=label)
+        ax.fill_between(horizons, lower, upper, color=BLUE, alpha=shade, linewidth=0, label=label)
+
+
+def _robust_curves(bounds: Any, responses: xr.DataArray, level: float) -> dict[str, xr.DataArray]:
+    """Summarise the part of `bounds` that the plot shows."""
+    if not isinstance(bounds, xr.DataArray) or not set(_DIMS) <= set(bounds.coords):
+        raise TypeError(
+            "`bounds` must come from shocks.identified_set for responses, such as "
+            "svar.irf(series, horizons), so that it has shock, series and horizon labels."
+        )
+    for dim in _DIMS:
+        bounds = bounds if dim in bounds.dims else bounds.expand_dims(dim)
+        shown = np.isin(bounds[dim].values, responses[dim].values)
+        if not shown.any():
+            raise ValueError(f"No {dim} of `bounds` is among the responses. Bound those instead.")
+        bounds = bounds.isel({dim: shown})
+    bounds = bounds.sortby("horizon").transpose(..., *_DIMS, "bound")
+    matching_values(bounds, responses if "chain" in bounds.dims else responses.squeeze("chain"))
+    note = "" if bounds.coords.get("certified", np.True_).all() else ", not certified"
+    curves = {
+        "Set of posterior means": posterior_mean_set(bounds),
+        f"{100 * level:g}% robust interval": robust_interval(bounds, level),
+    }
+    return {
+        name + note + (" (unbounded where not drawn)" if np.isinf(curve).any() else ""): curve
+        for name, curve in curves.items()
+    }
+
+
+def _draw_curves(ax: Any, curves: dict[str, xr.DataArray], series: str, shock: str) -> None:
+    for (label, curve), style in zip(curves.items(), ("-", "--"), strict=False):
+        if series in curve["series"].values and shock in curve["shock"].values:
+            own = curve.sel(series=[series], shock=[shock]).values[0, 0]
+            lines = ax.plot(
+                curve["horizon"].values,
+                np.where(np.isinf(own), np.nan, own),
+                color=RED,
+                linestyle=style,
+                linewidth=1.1,
+                marker="_" if len(own) == 1 else None,
+            )
+            lines[0].set_label(label)

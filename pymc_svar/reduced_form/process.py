@@ -9,6 +9,8 @@ from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.dynamics import are_stable
 from pymc_svar.reduced_form.posterior import Posterior, draw_phi
 
+_MAX_BATCHES = 500
+
 
 @dataclass(frozen=True)
 class ReducedForm:
@@ -27,3 +29,17 @@ class ReducedForm:
         units = np.linalg.norm(self.posterior.scale_root, axis=1)
         admissible = are_stable(B, self.design.lags, units)
         return B[admissible], L[admissible], admissible
+
+    def draw_admissible(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Return B and L of exactly `count` admissible draws."""
+        batches, found = [], 0
+        for _ in range(_MAX_BATCHES):
+            batches.append(self.draw(count, rng))
+            found += len(batches[-1][0])
+            if found >= count:
+                B, L, _ = (np.concatenate(parts)[:count] for parts in zip(*batches, strict=True))
+                return B, L
+        raise ValueError(
+            f"Only {found:,} of {_MAX_BATCHES * count:,} draws of the VAR {self.name!r} were "
+            "stable. Use stable=False, or difference the series that trend."
+        )

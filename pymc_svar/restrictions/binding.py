@@ -50,6 +50,22 @@ class BoundForm:
             terms.append((scalar, Quantity(quantity.name, arguments)))
         return Form(tuple(terms))
 
+    def labels(self) -> dict[str, Any]:
+        """Return the single labels that all terms share, such as the series of ``irf("gdp", h)``."""
+        terms = [
+            {
+                argument.dim: _coordinate(
+                    argument.dim, _locate(argument, self.design), self.design
+                )[0]
+                for argument in quantity.arguments
+                if not argument.is_axis
+            }
+            for _, quantity in self.form._terms
+        ]
+        return {
+            dim: label for dim, label in terms[0].items() if all(t.get(dim) == label for t in terms)
+        }
+
     def coords(self) -> dict[str, Any]:
         """Name each axis, and label it as the first term that spans it does."""
         coords: dict[str, Any] = {}

@@ -1,7 +1,7 @@
 """One shock's written restrictions, as distinct zero rows and sign rows."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +66,22 @@ class System:
     program: Program
     generic: Floats
     layout: Layout
+
+    def without(self, number: int) -> tuple["System", list[int]]:
+        """Drop one written restriction; also return the columns of `program` that remain.
+
+        A bound on a ratio stays multiplied through as it was, even if its denominator's sign goes.
+        """
+        groups = [*self.zeros, *self.signs]
+        columns = [
+            i for i, rows in enumerate(groups) if any(row.restriction != number for row in rows)
+        ]
+        r = sum(column < len(self.zeros) for column in columns)
+        kept, generic = tuple(groups[i] for i in columns), self.generic.take(columns, axis=1)
+        layout = layout_of(generic, r)
+        return replace(
+            self, zeros=kept[:r], signs=kept[r:], generic=generic, layout=layout
+        ), columns
 
     def describe(self, sign_row: int) -> str:
         """Spell a sign row, with the restriction that it is part of."""

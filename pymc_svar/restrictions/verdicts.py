@@ -4,7 +4,7 @@ import numpy as np
 
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.cone.emptiness import minimal_conflict
-from pymc_svar.cone.sampling import Sampler, sample_cones
+from pymc_svar.cone.sampling import Sampler, choose_sampler, sample_cones
 from pymc_svar.cone.status import EMPTY, FLAT
 from pymc_svar.cone.subspace import IN_SPAN, reduce_cone, split_space
 from pymc_svar.restrictions.system import System
@@ -27,3 +27,9 @@ def sample_sets(
         if len(conflict) <= d and rank < n - d + len(conflict):
             status[cone] = EMPTY
     return status, q, sweeps
+
+
+def decide_sets(system: System, rows: Floats) -> Integers:
+    """Return the statuses of `sample_sets`, drawing nothing."""
+    unused = np.random.default_rng(0)
+    return sample_sets(system, rows, 0, choose_sampler("auto", 0, 1, 1), unused)[0]

@@ -1,0 +1,206 @@
+"""Exact bounds of linear targets, and of their ratios, over the unit vectors of a cone.
+
+Let p be the projection of c on the cone. If p is not zero, the maximum of c'q is |p|. If it is,
+c'q is nowhere positive, and the maximum is at an extreme ray; or is 0 if the cone contains a line.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_svar._jit import Floats, inlined, kernel
+from pymc_svar._linalg import add_multiple, assign, dot, multiply, normalise, scale
+from pymc_svar.cone.projection import ZERO, project
+from pymc_svar.cone.rays import find_rays
+from pymc_svar.cone.status import OK
+from pymc_svar.cone.subspace import IN_SPAN, split_space
+
+_MAX_CLIMB = 100
+_MAX_RATIO_STEPS = 200
+# A unit denominator this small at a unit vector is zero.
+_VANISHING = 1e-11
+
+
+@kernel
+def reduce_targets(null: Floats, targets: Floats) -> tuple[Floats, Floats]:
+    """Rewrite `targets` (n, m) in the basis `null`; return unit rows (m, d) and their lengths.
+
+    A target that the zeros annihilate gets length 0.
+    """
+    projected = multiply(null, targets)
+    units, lengths = np.empty((targets.shape[1], null.shape[0])), np.empty(targets.shape[1])
+    for t in range(lengths.size):
+        whole = 0.0
+        for i in range(targets.shape[0]):
+            whole += targets[i, t] ** 2
+        for j in range(null.shape[0]):
+            units[t, j] = projected[j, t]
+        squares = dot(units[t], units[t])
+        lengths[t] = 0.0 if squares <= IN_SPAN**2 * whole else math.sqrt(squares)
+        scale(units[t], 1.0 / lengths[t] if lengths[t] else 0.0)
+    return units, lengths
+
+
+@kernel
+def farthest_along(normals: Floats, direction: Floats, point: Floats) -> float:
+    """Return the length of the unit `direction`'s projection, and write it, normalised, to `point`.
+
+    Returns NaN if the projection fails, and leaves `point` meaningless if the length is 0.
+    """
+    assign(point, direction)
+    if project(normals, 0.0, point)[0] != OK:
+        return math.nan
+    length = math.sqrt(dot(point, point))
+    if length < ZERO:
+        return 0.0
+    scale(point, 1.0 / length)
+    return length
+
+
+@inlined
+def _climb(normals: Floats, target: Floats, point: Floats) -> float:
+    """Move `point` to a local maximum of a nowhere positive target, and return its value."""
+    direction, candidate = np.empty(point.size), np.empty(point.size)
+    value = dot(target, point)
+    for _ in range(_MAX_CLIMB):
+        # Maximising (target + M point)'q cannot lower the value. This M takes nearly the longest
+        # step that leaves the projection nonzero.
+        assign(direction, target)
+        add_multiple(direction, -value + 1e-3 * math.sqrt(max(1.0 - value**2, 1e-6)), point)
+        normalise(direction)
+        if not farthest_along(normals, direction, candidate) > 0.0:
+            break
+        gain = dot(target, candidate) - value
+        if gain > 0.0:
+            assign(point, candidate)
+            value += gain
+        if gain < ZERO:
+            break
+    return value
+
+
+@kernel
+def linear_bounds(
+    normals: Floats,
+    center: Floats,
+    targets: Floats,
+    max_rays: int,
+    out: Floats,
+    certified: np.ndarray,
+) -> None:
+    """Write the bounds (m, 2) of unit `targets` (m, d), and whether each is known to be exact."""
+    d = center.size
+    target, point = np.empty(d), np.empty(d)
+    rays, visited = np.empty((0, d)), np.empty((2 * targets.shape[0] + 1, d))
+    assign(visited[0], center)
+    searched, has_line, count = False, False, 1
+    for entry in range(2 * targets.shape[0]):
+        t, side = entry // 2, entry % 2
+        sign = 2.0 * side - 1.0
+        assign(target, targets[t])
+        scale(target, sign)
+        value, exact = farthest_along(normals, target, point), True
+        if math.isnan(value):
+            value, exact = dot(target, center), False
+        elif value > 0.0:
+            assign(visited[count], point)
+            count += 1
+        elif dot(target, target) > 0.0:
+            if not searched:  # one enumeration serves every target
+                searched, has_line = True, split_space(normals, IN_SPAN)[1] < d
+                if not has_line:
+                    rays = find_rays(normals, max_rays)
+            if rays.shape[0]:
+                value = -1.0
+                for ray in range(rays.shape[0]):
+                    value = max(value, dot(target, rays[ray]))
+            elif not has_line:
+                # Too many rays: climb from the centre, and from the best point seen so far.
+                best = 0
+                for other in range(count):
+                    if dot(target, visited[other]) > dot(target, visited[best]):
+                        best = other
+                value = -2.0
+                for start in range(2 if best else 1):
+                    assign(point, visited[best * start])
+                    reached = _climb(normals, target, point)
+                    if reached > value:
+                        value = reached
+                        assign(visited[count], point)
+                count += 1
+                exact = value > -ZERO  # nothing is above 0
+        out[t, side] = sign * value if abs(value) > ZERO else 0.0
+        certified[t, side] = exact
+
+
+@inlined
+def _largest_ratio(
+    normals: Floats, center: Floats, top: Floats, bottom: Floats
+) -> tuple[float, bool]:
+    """Maximise top'q / bottom'q, with the denominator nowhere negative, by Dinkelbach's method."""
+    direction, point = np.empty(center.size), np.empty(center.size)
+    ratio = dot(top, center) / dot(bottom, center)
+    for _ in range(_MAX_RATIO_STEPS):
+        assign(direction, top)
+        add_multiple(direction, -ratio, bottom)
+        normalise(direction)
+        excess = farthest_along(normals, direction, point)
+        if not excess > 0.0:  # no q does better, unless the projection failed
+            return ratio, excess == 0.0
+        if dot(bottom, point) < _VANISHING:
+            if dot(top, point) > _VANISHING:
+                return math.inf, True
+            return ratio, excess < _VANISHING
+        better = dot(top, point) / dot(bottom, point)
+        if better <= ratio:
+            return ratio, excess < _VANISHING
+        ratio = better
+    return ratio, False
+
+
+@kernel
+def ratio_bounds(
+    normals: Floats,
+    center: Floats,
+    tops: Floats,
+    bottoms: Floats,
+    out: Floats,
+    certified: np.ndarray,
+) -> None:
+    """Write the bounds (m, 2) of the ratios of unit `tops` to unit `bottoms`, both (m, d)."""
+    top, bottom, point = np.empty(center.size), np.empty(center.size), np.empty(center.size)
+    for t in range(tops.shape[0]):
+        certified[t, 0] = certified[t, 1] = True
+        overlap = dot(tops[t], bottoms[t])
+        assign(top, tops[t])
+        add_multiple(top, -overlap, bottoms[t])
+        if dot(top, top) < IN_SPAN**2:  # proportional, as a response is to itself
+            out[t, 0] = out[t, 1] = overlap
+            continue
+        turn = math.copysign(1.0, dot(bottoms[t], center))
+        assign(bottom, bottoms[t])
+        scale(bottom, -turn)
+        opposite = farthest_along(normals, bottom, point)
+        if opposite != 0.0:  # the denominator passes through zero inside the cone
+            out[t, 0], out[t, 1] = -math.inf, math.inf
+            certified[t, 0] = certified[t, 1] = opposite > 0.0
+            continue
+        scale(bottom, -1.0)
+        for side in range(2):
+            sign = 2.0 * side - 1.0
+            assign(top, tops[t])
+            scale(top, sign * turn)
+            value, certified[t, side] = _largest_ratio(normals, center, top, bottom)
+            out[t, side] = sign * value if abs(value) > ZERO else 0.0
+
+
+@kernel
+def cuts_cone(normals: Floats, rows: Floats) -> bool:
+    """Return whether any of the unit `rows` (m, d) is negative somewhere in the cone."""
+    direction, point = np.empty(rows.shape[1]), np.empty(rows.shape[1])
+    for k in range(rows.shape[0]):
+        assign(direction, rows[k])
+        scale(direction, -1.0)
+        if farthest_along(normals, direction, point) > IN_SPAN:
+            return True
+    return False

@@ -1,0 +1,66 @@
+"""The figure of a sampler check."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pymc_svar._arguments import position
+from pymc_svar.analysis.sampler_check import SamplerCheck
+from pymc_svar.plots.panels import BLUE, RED, add_legend, make_panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_sampler_check(
+    check: SamplerCheck, *, quantity: str | None = None, axes: Any = None
+) -> "Figure":
+    """Overlay the histograms of a sampler's draws and of exact draws, at each draw of phi.
+
+    Parameters
+    ----------
+    check : SamplerCheck
+        From `Shocks.check_sampler`.
+    quantity : str, optional
+        A label of ``check.samples["quantity"]``. The default is the one that differs most.
+    axes : array_like of matplotlib Axes, optional
+        One for each draw of phi.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    With `shocks` as in the example of `Shocks`:
+
+    >>> check = shocks.check_sampler(method="gibbs", phi_draws=2, random_seed=1)
+    >>> len(svar.plot_sampler_check(check).axes)
+    2
+    """
+    from matplotlib.ticker import MaxNLocator
+
+    if not isinstance(check, SamplerCheck):
+        raise TypeError(f"`check` must come from shocks.check_sampler(), not {check!r}.")
+    names = check.samples["quantity"].values.tolist()
+    figure, panels = make_panels(len(check.table), 1, axes)
+    for ax, (phi, row) in zip(panels, check.table.iterrows(), strict=True):
+        name = row["quantity"] if quantity is None else quantity
+        sampled, exact = check.samples.values[phi, :, position("quantity", name, names)]
+        count = min(60, int(np.sqrt(len(sampled)) / 1.5))
+        edges = np.linspace(np.nanmin([sampled, exact]), np.nanmax([sampled, exact]), count + 1)
+        ax.hist(
+            sampled, edges, density=True, color=BLUE, alpha=0.4, label=f'method="{check.method}"'
+        )
+        title = "no exact draws"
+        if not np.isnan(exact).any():
+            ax.hist(exact, edges, density=True, color=RED, histtype="step", label="Exact draws")
+            title = "differs" if row["flagged"] else "agrees"
+        ax.set_title(f"Draw {phi} of phi: {title}", fontsize="medium")
+        ax.set_xlabel(name, parse_math=False)
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ax.set_yticks([])
+        ax.spines[["top", "right", "left"]].set_visible(False)
+    if axes is None:
+        add_legend(figure, panels)
+    return figure
