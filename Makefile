@@ -17,8 +17,8 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 
 bench: $(VENV)/.examples
-	$(if $(DATA),,$(error Name the data, as in `make bench DATA=monetary.csv`; see docs/performance.md))
-	$(BIN)/python benchmarks/run.py "$(DATA)"
+	$(if $(DATA),,$(error Name the data, as in `make bench DATA=monetary.csv`; see docs/replication.md))
+	$(BIN)/python -m benchmarks.run "$(DATA)"
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -6,13 +6,13 @@ It shares no code with the package: a normal-inverse-Wishart draw, Algorithm 4.1
 
 import numpy as np
 import pandas as pd
-from paper import FALLING, LAGS, SERIES, VOLCKER, Case
 from scipy.linalg import null_space
-from scipy.optimize import linprog
+from scipy.optimize import linprog, minimize
 from scipy.special import ndtr, ndtri
 
+from examples.read_2022 import LAGS, SERIES, VOLCKER, Case, restriction_rows
+
 N = len(SERIES)
-FFR, GDP, DEFLATOR, RESERVES = 0, 1, 2, [4, 5]
 
 
 class Recipe:
@@ -28,7 +28,6 @@ class Recipe:
         self.precision_root = np.linalg.cholesky(np.linalg.inv(residuals.T @ residuals))
         self.root = np.linalg.inv(np.linalg.qr(self.x, mode="r")).T
         self.case = case
-        self.falling = [SERIES.index(name) for name in FALLING]
         self.volcker = data.index.get_loc(pd.Timestamp(VOLCKER)) - LAGS
 
     def draw_phi(self, rng):
@@ -41,19 +40,13 @@ class Recipe:
 
     def rows(self, B, L):
         """Return the sign rows and the zero rows."""
-        a0 = np.linalg.inv(L).T
-        signs = [a0[[FFR]], -a0[[GDP, DEFLATOR]]]
-        if self.case.last_horizon is None:
-            signs.append(L[[FFR]])
-        else:
-            paths = responses(B, L, self.case.last_horizon)
-            signs += [paths[:, FFR], -paths[:, self.falling].reshape(-1, N)]
+        signs, zeros = restriction_rows(B, L, self.case.last_horizon)
         if self.case.shock_rank:
-            shocks = (self.y - self.x @ B.T) @ a0
+            shocks = (self.y - self.x @ B.T) @ np.linalg.inv(L).T
             gaps = shocks[self.volcker] - shocks
             gaps[self.volcker] = shocks[self.volcker]
-            signs.append(gaps)
-        return np.vstack(signs), a0[RESERVES]
+            signs = np.vstack([signs, gaps])
+        return signs, zeros
 
     def sample(self, attempts, rng):
         """Try `attempts` draws of phi; return (B, L, q) where the set is not empty."""
@@ -67,15 +60,6 @@ class Recipe:
             if center is not None:
                 draws.append((B, L, null @ gibbs(cone, center, 4, rng)))
         return draws
-
-
-def responses(B, L, horizon):
-    """Return the responses (horizon + 1, n, n) to the Cholesky shocks."""
-    history = np.zeros(((horizon + LAGS) * N, N))  # newest first
-    history[horizon * N : (horizon + 1) * N] = L
-    for now in range((horizon - 1) * N, -1, -N):
-        history[now : now + N] = B[:, : N * LAGS] @ history[now + N : now + N + N * LAGS]
-    return history.reshape(-1, N, N)[horizon::-1]
 
 
 def chebyshev_center(cone):
@@ -98,3 +82,23 @@ def gibbs(cone, start, sweeps, rng):
             high = ndtr(z[i] - (slack[down] / column[down]).max(initial=-np.inf))
             z[i] = ndtri(low + rng.random() * (high - low))
     return z / np.linalg.norm(z)
+
+
+def slsqp_bounds(signs, zeros, targets):
+    """Bound each target by SLSQP from the centre, with unit rows and analytic derivatives."""
+    null = null_space(zeros)
+    cone = signs @ null
+    cone /= np.linalg.norm(cone, axis=1, keepdims=True)
+    center = chebyshev_center(cone)
+    constraints = [
+        {"type": "eq", "fun": lambda z: z @ z - 1, "jac": lambda z: 2 * z},
+        {"type": "ineq", "fun": lambda z: cone @ z, "jac": lambda z: cone},
+    ]
+
+    def least(target):
+        length = np.linalg.norm(target)
+        unit = target / length
+        options = {"jac": True, "method": "SLSQP", "constraints": constraints}
+        return length * minimize(lambda z: (unit @ z, unit), center, **options).fun
+
+    return np.array([(least(target), -least(-target)) for target in targets @ null])

@@ -1,5 +1,7 @@
 """Answers written separately from the package, with NumPy and SciPy alone."""
 
+import itertools
+
 import numpy as np
 from scipy import stats
 from scipy.linalg import null_space
@@ -142,3 +144,27 @@ def awkward_cone(seed):
     rotation = np.linalg.qr(rng.normal(size=(n, n)))[0] if rng.random() < 0.5 else np.eye(n)
     scales = 10.0 ** rng.uniform(-12, 12, (len(signs), 1))
     return scales * signs @ rotation, zeros @ rotation, targets @ rotation
+
+
+def bounds(signs, zeros, targets):
+    """Try the stationary points of each target on every face."""
+    values = [[] for _ in targets]
+    for size in range(signs.shape[1] - len(zeros)):
+        for active in itertools.combinations(signs, size):
+            face = null_space(np.vstack([zeros, *active]))
+            for found, target in zip(values, targets, strict=True):
+                along = face.T @ target
+                q = face @ unit(along) if along.any() else face[:, 0]
+                found += [
+                    sign * q @ target for sign in (1, -1) if (sign * unit(signs) @ q > -1e-11).all()
+                ]
+    return np.array([(min(found), max(found)) for found in values])
+
+
+def ratio_bounds(signs, top, bottom):
+    """Fix the denominator, which is nowhere negative, at 1, and solve two linear programmes."""
+    ends = []
+    for sign in (1, -1):
+        result = linprog(sign * top, -signs, np.zeros(len(signs)), [bottom], [1], (None, None))
+        ends.append(sign * (result.fun if result.status == 0 else -np.inf))
+    return np.array(ends)

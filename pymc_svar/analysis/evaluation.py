@@ -67,7 +67,7 @@ def evaluate(draws: Draws, column: int, form: object) -> xr.DataArray:
 
 
 def values_at(target: Target, rows: Floats, q: Floats) -> Floats:
-    """Return the target's values (draws, size) from its `rows` (draws, n, rows) and q (draws, n)."""
+    """Return the values (draws, size) from the target's `rows` (draws, n, rows) and q."""
     values = np.einsum("dir,di->dr", rows, q)
     if not target.is_ratio:
         return values

@@ -176,8 +176,8 @@ def robust_summary(
     columns["certified"] = np.ravel(robust.coords.get("certified", np.ones(len(wide), dtype=bool)))
 
     dims = list(robust.dims[:-1])
-    index = pd.MultiIndex.from_product([robust[dim].values for dim in dims] or [[bounds.name]])
-    index.names = dims or [None]
+    labels: list[Any] = [robust[dim].values for dim in dims]
+    index: Any = pd.MultiIndex.from_product(labels or [[bounds.name]], names=dims or None)
     order = (
         "mean mean_lower mean_upper hdi_lower hdi_upper robust_lower robust_upper prior_share "
         "p_below p_below_lower p_below_upper certified"

@@ -70,7 +70,8 @@ class SamplerCheck:
             unchecked = self.table["p_value"].isna().sum()
             verdict = f"is unchecked at {unchecked} of {count} draws of phi: no exact draws."
         else:
-            verdict = f"DIFFERS from exact draws at {self.table['flagged'].sum()} of {count} draws of phi."
+            flagged = self.table["flagged"].sum()
+            verdict = f"DIFFERS from exact draws at {flagged} of {count} draws of phi."
             if self.method == "gibbs":
                 verdict += ' Its burn-in is too short for this model: raise it, or use "auto".'
         table = self.table.to_string(
@@ -107,7 +108,7 @@ def check_sampler(
     values, names = values[:, :, varying], [target.describe(i) for i in varying]
 
     records = [
-        _compare(*three, names, _LEVEL / (phi_draws * len(names))) | timing
+        _compare(three, names, _LEVEL / (phi_draws * len(names))) | timing
         for three, (_, timing) in zip(values, runs, strict=True)
     ]
     table = pd.DataFrame(records).rename_axis("phi")
@@ -177,11 +178,10 @@ def _varying(target: Target, rows: Floats, values: Floats) -> np.ndarray:
     return varying
 
 
-def _compare(
-    fresh: Floats, exact: Floats, single: Floats, names: list[str], level: float
-) -> dict[str, Any]:
+def _compare(values: Floats, names: list[str], level: float) -> dict[str, Any]:
     import arviz as az
 
+    fresh, exact, single = values
     test = stats.ks_2samp(fresh, exact, axis=1, method="asymp")
     worst = int(np.argmax(np.nan_to_num(test.statistic)))
     run = stats.zscore(single[worst])

@@ -103,20 +103,27 @@ def _clears(rows: Floats, point: Floats, sign: float, margin: float) -> bool:
 
 @kernel
 def _vertices_span_interior(rows: Floats) -> bool:
-    """Look for feasible vertices until their sum is strictly inside: one alone may be an edge."""
-    d = rows.shape[1]
+    """Look for feasible vertices until they show an interior: one alone may be all there is.
+
+    They do once their sum is strictly inside, or once every row is slack at one of them. The first
+    sign is the clearer on very wide cones, and the second on very thin ones.
+    """
+    s, d = rows.shape
     chosen, bases = _start(d)
-    total, direction = np.zeros(d), np.empty(d)
+    total, direction, widths = np.zeros(d), np.empty(d), np.zeros(s)
     depth: Index = np.int64(0)
     while depth >= 0:
-        if depth == d - 1:
-            for sign in (1.0, -1.0):
-                if _clears(rows, bases[depth, depth], sign, _FEASIBLE):
-                    add_multiple(total, sign, bases[depth, depth])
-                    assign(direction, total)
-                    normalise(direction)
-                    if _clears(rows, direction, 1.0, THINNEST):
-                        return True
+        for sign in (1.0, -1.0):
+            if depth == d - 1 and _clears(rows, bases[depth, depth], sign, _FEASIBLE):
+                narrowest = math.inf
+                for k in range(s):
+                    widths[k] = max(widths[k], sign * dot(rows[k], bases[depth, depth]))
+                    narrowest = min(narrowest, widths[k])
+                add_multiple(total, sign, bases[depth, depth])
+                assign(direction, total)
+                normalise(direction)
+                if narrowest > 2 * THINNEST or _clears(rows, direction, 1.0, THINNEST):
+                    return True
         depth = _advance(rows, chosen, depth, bases)
     return False
 

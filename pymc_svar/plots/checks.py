@@ -44,7 +44,7 @@ def plot_sampler_check(
         raise TypeError(f"`check` must come from shocks.check_sampler(), not {check!r}.")
     names = check.samples["quantity"].values.tolist()
     figure, panels = make_panels(len(check.table), 1, axes)
-    for ax, (phi, row) in zip(panels, check.table.iterrows(), strict=True):
+    for phi, (ax, row) in enumerate(zip(panels, check.table.to_dict("records"), strict=True)):
         name = row["quantity"] if quantity is None else quantity
         sampled, exact = check.samples.values[phi, :, position("quantity", name, names)]
         count = min(60, int(np.sqrt(len(sampled)) / 1.5))
@@ -55,10 +55,10 @@ def plot_sampler_check(
         title = "no exact draws"
         if not np.isnan(exact).any():
             ax.hist(exact, edges, density=True, color=RED, histtype="step", label="Exact draws")
-            title = "differs" if row["flagged"] else "agrees"
+            title = "flagged" if row["flagged"] else "not flagged"
         ax.set_title(f"Draw {phi} of phi: {title}", fontsize="medium")
         ax.set_xlabel(name, parse_math=False)
-        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ax.xaxis.set_major_locator(MaxNLocator(3))
         ax.set_yticks([])
         ax.spines[["top", "right", "left"]].set_visible(False)
     if axes is None:

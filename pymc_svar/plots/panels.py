@@ -35,7 +35,7 @@ def make_panels(rows: int, columns: int, axes: Any) -> tuple["Figure", list[Any]
 
 def add_legend(figure: "Figure", panels: list[Any]) -> None:
     """Put one legend for all the panels below them."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in panels:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))

@@ -51,7 +51,7 @@ class BoundForm:
         return Form(tuple(terms))
 
     def labels(self) -> dict[str, Any]:
-        """Return the single labels that all terms share, such as the series of ``irf("gdp", h)``."""
+        """Return the single labels that all terms share, such as one series."""
         terms = [
             {
                 argument.dim: _coordinate(
