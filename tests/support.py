@@ -37,6 +37,15 @@ def simulated(rows=120, seed=0):
     return pd.DataFrame(values, dates, ["output", "prices", "rate", "money"])
 
 
+def one_dominant_root():
+    """A VAR(1) whose responses soon become proportional."""
+    rng, lag = np.random.default_rng(0), np.array([[0.9, 0, 0], [0.3, 0.3, 0], [0.2, 0.1, 0.2]])
+    values = np.zeros((400, 3))
+    for t in range(1, 400):
+        values[t] = lag @ values[t - 1] + rng.standard_normal(3)
+    return pd.DataFrame(values, columns=["a", "b", "c"])
+
+
 def declare(restrictions, data=None, lags=2, **options):
     with pm.Model() as model:
         var = svar.VAR("var", simulated() if data is None else data, lags, **options)

@@ -94,6 +94,12 @@ def test_a_target_nearly_parallel_to_a_row():
     assert lower == pytest.approx(np.sin(6e-6), abs=1e-14)
 
 
+@pytest.mark.parametrize("method", ["auto", "active_set"])
+def test_the_thinnest_wedge_is_not_mistaken_for_a_line(method):
+    cone = svar.Cone([[0, 1], [3e-12, -1]])
+    np.testing.assert_allclose(cone.bounds([[1, 0]], method), [[1, 1]])
+
+
 @pytest.mark.parametrize(("d", "s"), [(3, 200), (5, 40), (8, 20)])
 def test_rays_equal_qhull(d, s):
     rows = reference.unit(pointed(d, s, np.random.default_rng(d)))
@@ -134,9 +140,7 @@ def ratios(signs, tops, bottoms):
     cone = svar.Cone(signs)
     columns = np.vstack([tops, bottoms]).T.astype(float, order="C")
     bounder = choose_bounder("auto", 1, 1)
-    out, certified = bounder.ratios(cone._null, cone._normals, cone._inner_center(), columns)
-    assert certified.all()
-    return out
+    return bounder.ratios(cone._null, cone._normals, cone._inner_center(), columns)
 
 
 @settings(max_examples=150)
@@ -149,14 +153,22 @@ def test_ratio_bounds_equal_a_linear_programme(seed):
     bottom = signs[0] if rng.random() < 0.5 else rng.random(len(signs)) @ signs
     turn = rng.choice([-1, 1])
     expected = np.sort(turn * reference.ratio_bounds(signs, top, bottom))
-    np.testing.assert_allclose(ratios(signs, [top], [turn * bottom])[0], expected, atol=1e-7)
+    (bounds,), (certified,) = ratios(signs, [top], [turn * bottom])
+    np.testing.assert_allclose(bounds, expected, atol=1e-7)
+    assert certified[bounds != 0].all()  # 0 can be met where two rows vanish together
 
 
 def test_ratios_whose_denominator_can_vanish():
     tops = [[1, 0, 0], [2, 0, 0], [0, 0, 1], [1, 0, 0], [1, 0, 0]]
     bottoms = [[0, 1, 0], [1, 0, 0], [1, 0, 0], [1, -1, 0], [1, 1, 0]]
     expected = [[0, np.inf], [2, 2], [-np.inf, np.inf], [-np.inf, np.inf], [0, 1]]
-    np.testing.assert_allclose(ratios(np.eye(3)[:2], tops, bottoms), expected, atol=1e-14)
+    np.testing.assert_allclose(ratios(np.eye(3)[:2], tops, bottoms)[0], expected, atol=1e-14)
+
+
+def test_a_ratio_is_not_certified_where_both_terms_vanish_to_rounding_error():
+    """Near the third axis the denominator reaches zero with the numerator at 1e-20."""
+    bounds, certified = ratios(np.eye(3), [[1, 2, 1e-20]], [[1, 1, 0]])
+    assert bounds[0, 1] == np.inf or not certified[0, 1]
 
 
 @pytest.mark.parametrize("width", [1e-4, 1e-8, 1e-10])

@@ -108,9 +108,13 @@ def test_the_check_flags_the_published_burn_in_on_a_narrow_cone_and_passes_auto(
     figure = svar.plot_sampler_check(published, quantity="irf(money, h=0)")
     figure.canvas.draw()
     assert [ax.get_xlabel() for ax in figure.axes] == ["irf(money, h=0)"] * 3
-    heights = [bar.get_height() for bar in figure.axes[0].containers[0]]
+    bars = figure.axes[0].containers[0]
+    heights = [bar.get_height() for bar in bars]
+    edges = np.linspace(
+        bars[0].get_x() - 1e-12, bars[-1].get_x() + bars[-1].get_width() + 1e-12, len(bars) + 1
+    )
     values = published.samples.sel(phi=0, quantity="irf(money, h=0)").values
-    expected, _ = np.histogram(values[0], len(heights), (values.min(), values.max()), density=True)
+    expected, _ = np.histogram(values[0], edges, density=True)
     np.testing.assert_allclose(heights, expected)
 
 

@@ -109,7 +109,8 @@ def test_robust_inference_under_the_shock_rank_restriction(data, constant, falls
     # A horizon whose mean bound is within Monte Carlo error of zero can count either way.
     upper = svar.posterior_mean_set(bounds).sel(bound="upper").values
     error = 3.9 * bounds.values[0, ..., 1].std(axis=0) * (1 / 2000 + 1 / measured_on) ** 0.5
-    assert 59 <= (upper < -error).sum() <= excluded <= (upper < error).sum()
+    assert (upper < -error)[4:].all()
+    assert (upper < -error).sum() <= excluded <= (upper < error).sum()
 
 
 def test_the_check_flags_the_published_burn_in_under_set_4_and_passes_auto(data):

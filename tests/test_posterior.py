@@ -1,7 +1,6 @@
 """The joint law of (phi, Q) that pm.sample() gives."""
 
 import numpy as np
-import pandas as pd
 import pytest
 import reference
 from hypothesis import given, settings
@@ -13,6 +12,7 @@ from support import (
     assert_same_share,
     declare,
     fit,
+    one_dominant_root,
     sample,
     simulated,
     smallest_p,
@@ -133,14 +133,6 @@ def assert_like_the_original(shocks, idata, units):
     assert_same_distribution(ours, original.evaluate(trace, "policy", form).values[0])
     shares = shocks.empty_probability(idata), original.empty_probability(trace)
     assert_same_share(shares[0], 3000 / (1 - shares[0]), shares[1], 3000 / (1 - shares[1]))
-
-
-def one_dominant_root():
-    rng, lag = np.random.default_rng(0), np.array([[0.9, 0, 0], [0.3, 0.3, 0], [0.2, 0.1, 0.2]])
-    values = np.zeros((400, 3))
-    for t in range(1, 400):
-        values[t] = lag @ values[t - 1] + rng.standard_normal(3)
-    return pd.DataFrame(values, columns=["a", "b", "c"])
 
 
 @pytest.mark.parametrize(

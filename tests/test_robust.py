@@ -8,7 +8,7 @@ import reference
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import declare, fit, sample, simulated, structural
+from support import declare, fit, one_dominant_root, sample, simulated, structural
 
 import pymc_svar as svar
 from pymc_svar.analysis import identified
@@ -103,9 +103,36 @@ def test_responses_to_a_unit_shock_are_unbounded_where_the_impact_can_vanish(run
 
 def test_a_restricted_ratio_has_its_restriction_as_bounds():
     ratio = svar.irf("output") / svar.irf("rate")
-    shocks, idata = fit([svar.irf("rate") <= 0, ratio.between(-0.5, 2)], 20)
-    sets = shocks.identified_set(idata, "policy", ratio).values[0]
-    np.testing.assert_allclose(sets, np.tile([-0.5, 2], (20, 1)))
+    others = svar.irf(["prices", "money"]) >= 0  # so that both terms vanish on a ray
+    shocks, idata = fit([svar.irf("rate") <= 0, ratio.between(-0.5, 2), others], 20)
+    sets = shocks.identified_set(idata, "policy", ratio)
+    assert sets["certified"].all()
+    np.testing.assert_allclose(sets[0], np.tile([-0.5, 2], (20, 1)))
+
+
+def test_a_response_over_itself_is_exactly_its_factor(run):
+    sets = run[0].identified_set(run[1], "policy", 0.25 * svar.irf("rate", 9) / svar.irf("rate", 9))
+    assert (sets == 0.25).all()
+    assert sets["certified"].all()
+
+
+def test_a_ratio_of_responses_that_rounding_error_makes_proportional_is_not_certified():
+    """The denominator takes both signs, so the true set is the whole line at every draw."""
+    shocks, idata = fit([svar.irf("c") >= 0], 50, data=one_dominant_root(), lags=1)
+    with pytest.warns(UserWarning, match="not certified.*proportional"):
+        sets = shocks.identified_set(idata, "policy", svar.irf("a", 200) / svar.irf("b", 200))
+    assert not sets["certified"].values[np.isfinite(sets.values)].any()
+
+
+def test_values_of_another_quantity_are_refused_even_inside_the_bounds():
+    shocks, idata = fit([svar.irf("rate") >= 0], 50)
+    sets = shocks.identified_set(idata, "policy", svar.irf("output"))
+    values = shocks.evaluate(idata, "policy", svar.irf("output"))
+    assert svar.robust_summary(100 * sets, 100 * values)["mean"].item() == pytest.approx(
+        100 * values.mean().item()
+    )
+    with pytest.raises(ValueError, match="not the values that the bounds belong to"):
+        svar.robust_summary(100 * sets, values)
 
 
 def test_bounds_that_may_be_inexact_are_marked(run, bounds):

@@ -224,5 +224,6 @@ def test_terms_that_would_inform_the_svar_are_refused(add):
 )
 def test_other_routes_stop(run, message):
     model, _ = declare(SIMPLE)
-    with model, pytest.raises((ValueError, NotImplementedError), match=message):
+    # PyMC 6's optimiser catches the error, and repeats it in a warning that it has failed.
+    with model, pytest.raises((ValueError, NotImplementedError, UserWarning), match=message):
         run(model)

@@ -8,13 +8,14 @@ import xarray as xr
 
 from pymc_svar._arguments import warn
 from pymc_svar.analysis.draws import Draws
-from pymc_svar.analysis.evaluation import compile_target, values_at
+from pymc_svar.analysis.evaluation import Target, compile_target, values_at
 from pymc_svar.cone.emptiness import find_center
 from pymc_svar.cone.status import OK, raise_on_failure
 from pymc_svar.cone.subspace import reduce_cone
 from pymc_svar.cone.targets import Bounder, describe_uncertified
-from pymc_svar.restrictions.rows import rows_at
-from pymc_svar.restrictions.system import System
+from pymc_svar.restrictions.implied import implied_ratio_bounds
+from pymc_svar.restrictions.rows import generic_rows, rows_at
+from pymc_svar.restrictions.system import System, inequalities
 
 BOUND = {"bound": ["lower", "upper"]}
 _QUIET_SECONDS = 2.0
@@ -23,12 +24,12 @@ _QUIET_SECONDS = 2.0
 def identified_set(
     draws: Draws, system: System, form: object, bounder: Bounder, progressbar: bool
 ) -> xr.DataArray:
-    """Return bounds with dims (chain, draw, the form's, bound), and the coordinate `certified`."""
+    """Return bounds with dims (chain, draw, the form's, bound) and their coordinates."""
     target = compile_target(form, draws.design)
     solve = bounder.ratios if target.is_ratio else bounder.linear
     column = draws.shocks.index(system.shock)
     out = np.empty((len(draws.B), target.size, 2))
-    certified = np.empty(out.shape, dtype=bool)
+    certified, sampled = np.empty(out.shape, dtype=bool), np.empty(out.shape[:2])
 
     def work() -> Iterator[None]:
         for chunk in draws.chunks(system.generic.size + 2 * target.size * len(system.generic)):
@@ -37,7 +38,7 @@ def identified_set(
             _check_draws(system, cones, q)
             if not np.isfinite(targets).all() or np.abs(targets).max() > 1e150:
                 raise ValueError(f"{target.name} overflows at some draws. Use nearer horizons.")
-            sampled = values_at(target, targets, q)
+            sampled[chunk] = values_at(target, targets, q)
             for i, draw in enumerate(range(*chunk.indices(len(out)))):
                 _, null, normals, _ = reduce_cone(cones[i], len(system.zeros))
                 status, center, _ = find_center(normals)
@@ -46,28 +47,64 @@ def identified_set(
                     raise ValueError(_other_model(system))
                 out[draw], certified[draw] = solve(null, normals, center, targets[i])
                 yield
-            # The sampled q is feasible too, and may beat the best value that a search found.
-            reached = np.stack(
-                [np.fmin(out[chunk, :, 0], sampled), np.fmax(out[chunk, :, 1], sampled)], axis=-1
-            )
-            np.copyto(out[chunk], reached, where=~certified[chunk])
 
     _run(work(), len(out), progressbar)
+    lower, upper = out[..., 0], out[..., 1]
+    # The sampled q is feasible too, and may beat the best value that a search found.
+    np.fmin(lower, sampled, out=lower, where=~certified[..., 0])
+    np.fmax(upper, sampled, out=upper, where=~certified[..., 1])
+    if target.is_ratio:
+        _certify_implied(system, target, out, certified)
+        fixed, values = _constant_ratios(target)
+        out[:, fixed], certified[:, fixed] = values[:, None], True
+
     if bounder.method == "auto" and not certified.all():
-        warn(f"{describe_uncertified(certified)} The coordinate `certified` says which.")
+        count = describe_uncertified(certified, ratios=target.is_ratio)
+        warn(f"{count} The coordinate `certified` says which.")
     if (unbounded := np.isinf(out).any(axis=(1, 2))).any():
         warn(
             f"The identified set of {target.name} is unbounded at {unbounded.sum():,} of "
             f"{len(out):,} draws, where the denominator can be zero. Those bounds are infinite, "
             "and so is the set of posterior means; svar.probability_bounds stays informative."
         )
-    labels = {"shock": system.shock, **target.labels}
-    bounds = draws.label(out, target.coords | BOUND, target.name).assign_coords(labels)
-    return bounds.assign_coords(certified=(bounds.dims, certified.reshape(bounds.shape)))
+    bounds = draws.label(out, target.coords | BOUND, target.name)
+    return bounds.assign_coords(
+        shock=system.shock,
+        **target.labels,
+        certified=(bounds.dims, certified.reshape(bounds.shape)),
+        position=(bounds.dims[:-1], _position(sampled, lower, upper).reshape(bounds.shape[:-1])),
+    )
+
+
+def _certify_implied(
+    system: System, target: Target, out: np.ndarray, certified: np.ndarray
+) -> None:
+    """Certify the values found that reach a limit which the restrictions set at every phi."""
+    doubtful = np.flatnonzero(~certified.all(axis=(0, 2)))
+    if len(doubtful):
+        tops, bottoms = (part.weights[doubtful] for part in target.parts)
+        known = inequalities([rows[0] for rows in (*system.zeros, *system.signs)])
+        limits = implied_ratio_bounds(tops, bottoms, known)
+        certified[:, doubtful] |= np.isclose(out[:, doubtful], limits, rtol=1e-9, atol=0)
+
+
+def _constant_ratios(target: Target) -> tuple[np.ndarray, np.ndarray]:
+    """Find the elements that divide a form by a multiple of itself, and their values."""
+    top, bottom = np.split(generic_rows(target.program), 2, axis=1)
+    values = (top * bottom).sum(axis=0) / (bottom * bottom).sum(axis=0)
+    fixed = (np.abs(top - values * bottom) <= 1e-14 * np.abs(top).max(axis=0)).all(axis=0)
+    return fixed, values[fixed]
+
+
+def _position(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Place each value in its set, from 0 to 1; NaN where the set is a point or is unbounded."""
+    width = upper - lower
+    usable = np.isfinite(width) & (width > 1e-6 * np.abs(values))
+    return np.divide(values - lower, width, out=np.full(width.shape, np.nan), where=usable)
 
 
 def _check_draws(system: System, cones: np.ndarray, q: np.ndarray) -> None:
-    """Refuse draws of phi that were cut by other restrictions than these."""
+    """Refuse draws that break the restrictions; those from stricter ones would pass."""
     slack, room = np.einsum("dir,di->dr", cones, q), 1e-6 * np.linalg.norm(cones, axis=1)
     r = len(system.zeros)
     if (slack < -room).any() or (slack[:, :r] > room[:, :r]).any():

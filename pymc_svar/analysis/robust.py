@@ -12,6 +12,7 @@ from pymc_svar._arguments import finite_array
 from pymc_svar._jit import Floats, Integers, kernel
 
 _SAMPLE = ("chain", "draw")
+_PER_DRAW = ("certified", "position")
 
 
 def posterior_mean_set(bounds: xr.DataArray) -> xr.DataArray:
@@ -177,7 +178,7 @@ def robust_summary(
 
     dims = list(robust.dims[:-1])
     labels: list[Any] = [robust[dim].values for dim in dims]
-    index: Any = pd.MultiIndex.from_product(labels or [[bounds.name]], names=dims or None)
+    index: Any = pd.MultiIndex.from_product(labels or [[_name(robust)]], names=dims or None)
     order = (
         "mean mean_lower mean_upper hdi_lower hdi_upper robust_lower robust_upper prior_share "
         "p_below p_below_lower p_below_upper certified"
@@ -185,6 +186,15 @@ def robust_summary(
     return pd.DataFrame(columns, index if len(dims) > 1 else index.get_level_values(0))[
         order.split()
     ]
+
+
+def _name(summary: xr.DataArray) -> str:
+    """Name a single element, which may have been selected from a larger form."""
+    name = str(summary.name)
+    if not any(mark in name for mark in ("..", "[", "shock()")):
+        return name
+    dims = [dim for dim in ("series", "horizon", "date") if dim in summary.coords]
+    return f"{name} at {', '.join(f'{dim}={summary[dim].values}' for dim in dims)}"
 
 
 def matching_values(bounds: xr.DataArray, values: xr.DataArray) -> xr.DataArray:
@@ -212,7 +222,13 @@ def matching_values(bounds: xr.DataArray, values: xr.DataArray) -> xr.DataArray:
     exactly_zero = (lower.values == 0) & (upper.values == 0)  # what is left is rounding error
     if not ((np.abs(inside - values.values) <= room) | exactly_zero).all():
         raise ValueError(f"Some values lie outside their bounds. {mismatch}")
-    return lower.drop_vars("certified", errors="ignore").copy(data=inside)
+    if "position" in lower.coords:  # a wide set would also hold the values of another quantity
+        share = lower["position"].variable.set_dims(dict(lower.sizes)).values
+        known = np.isfinite(share)
+        expected = (1 - share[known]) * lower.values[known] + share[known] * upper.values[known]
+        if (np.abs(expected - inside[known]) > np.broadcast_to(room, known.shape)[known]).any():
+            raise ValueError(f"These are not the values that the bounds belong to. {mismatch}")
+    return lower.drop_vars(_PER_DRAW, errors="ignore").copy(data=inside)
 
 
 def _checked(bounds: object) -> xr.DataArray:
@@ -239,9 +255,7 @@ def _summarise(bounds: xr.DataArray, statistic: Callable[[Floats, Floats], Any])
     ordered = bounds.transpose("bound", ..., *sample)
     count = math.prod(bounds.sizes[dim] for dim in sample)
     lower, upper = np.ascontiguousarray(ordered.values, np.float64).reshape(2, -1, count)
-    result = ordered.drop_vars("certified", errors="ignore").isel(
-        dict.fromkeys(sample, 0), drop=True
-    )
+    result = ordered.drop_vars(_PER_DRAW, errors="ignore").isel(dict.fromkeys(sample, 0), drop=True)
     result = result.copy(data=np.reshape(statistic(lower, upper), result.shape))
     if "certified" in bounds.coords:
         certified = bounds["certified"].variable

@@ -10,7 +10,7 @@ import numpy as np
 
 from pymc_svar._jit import Floats, inlined, kernel
 from pymc_svar._linalg import add_multiple, assign, dot, multiply, normalise, scale
-from pymc_svar.cone.projection import ZERO, project
+from pymc_svar.cone.projection import DEPENDENT, ZERO, project
 from pymc_svar.cone.rays import find_rays
 from pymc_svar.cone.status import OK
 from pymc_svar.cone.subspace import IN_SPAN, split_space
@@ -19,6 +19,11 @@ _MAX_CLIMB = 100
 _MAX_RATIO_STEPS = 200
 # A unit denominator this small at a unit vector is zero.
 _VANISHING = 1e-11
+_NEAR_ZERO = 1e-9
+# A ratio of rows closer than this to parallel is resolved only if its denominator stays above
+# the second number.
+_NEARLY_PARALLEL = 1e-6
+_CLEAR_OF_ZERO = 1e-4
 
 
 @kernel
@@ -107,7 +112,7 @@ def linear_bounds(
             count += 1
         elif dot(target, target) > 0.0:
             if not searched:  # one enumeration serves every target
-                searched, has_line = True, split_space(normals, IN_SPAN)[1] < d
+                searched, has_line = True, split_space(normals, DEPENDENT)[1] < d
                 if not has_line:
                     rays = find_rays(normals, max_rays)
             if rays.shape[0]:
@@ -158,6 +163,24 @@ def _largest_ratio(
     return ratio, False
 
 
+@inlined
+def _meets_zero_over_zero(
+    normals: Floats, center: Floats, top: Floats, bottom: Floats, ratio: float
+) -> bool:
+    """Return whether both terms vanish at some q, where rounding error can hide any ratio.
+
+    `ratio` is their maximum, so ``top - ratio * bottom`` and ``-bottom`` are nowhere positive.
+    """
+    direction, point = np.empty(center.size), np.empty(center.size)
+    assign(direction, top)
+    add_multiple(direction, -ratio, bottom)
+    normalise(direction)
+    add_multiple(direction, -1.0, bottom)
+    add_multiple(direction, _NEAR_ZERO, center)
+    normalise(direction)
+    return farthest_along(normals, direction, point) != 0.0
+
+
 @kernel
 def ratio_bounds(
     normals: Floats,
@@ -170,14 +193,22 @@ def ratio_bounds(
     """Write the bounds (m, 2) of the ratios of unit `tops` to unit `bottoms`, both (m, d)."""
     top, bottom, point = np.empty(center.size), np.empty(center.size), np.empty(center.size)
     for t in range(tops.shape[0]):
-        certified[t, 0] = certified[t, 1] = True
+        turn = math.copysign(1.0, dot(bottoms[t], center))
         overlap = dot(tops[t], bottoms[t])
         assign(top, tops[t])
         add_multiple(top, -overlap, bottoms[t])
-        if dot(top, top) < IN_SPAN**2:  # proportional, as a response is to itself
+        sine = math.sqrt(dot(top, top))
+        resolved = sine > _NEARLY_PARALLEL or dot(tops[t], tops[t]) == 0.0
+        if not resolved:
+            assign(bottom, center)
+            add_multiple(bottom, -turn / _CLEAR_OF_ZERO, bottoms[t])
+            normalise(bottom)
+            resolved = farthest_along(normals, bottom, point) == 0.0
+        certified[t, 0] = certified[t, 1] = resolved
+        if sine < IN_SPAN:
             out[t, 0] = out[t, 1] = overlap
             continue
-        turn = math.copysign(1.0, dot(bottoms[t], center))
+
         assign(bottom, bottoms[t])
         scale(bottom, -turn)
         opposite = farthest_along(normals, bottom, point)
@@ -190,8 +221,15 @@ def ratio_bounds(
             sign = 2.0 * side - 1.0
             assign(top, tops[t])
             scale(top, sign * turn)
-            value, certified[t, side] = _largest_ratio(normals, center, top, bottom)
+            value, converged = _largest_ratio(normals, center, top, bottom)
+            if math.isfinite(value):
+                converged = converged and not _meets_zero_over_zero(
+                    normals, center, top, bottom, value
+                )
+            if value > 0.0 and farthest_along(normals, top, point) == 0.0:
+                value = 0.0  # the numerator has one sign, so this was rounding error
             out[t, side] = sign * value if abs(value) > ZERO else 0.0
+            certified[t, side] = converged and resolved
 
 
 @kernel

@@ -68,4 +68,5 @@ def gradient_bounds(normals: Floats, center: Floats, targets: Floats) -> Floats:
         point = center + share * (point - center)
         return float(min(target @ center, target @ point / (np.linalg.norm(point) or np.nan)))
 
-    return np.array([(least(target), -least(-target)) for target in targets]).reshape(-1, 2)
+    out = np.array([(least(target), -least(-target)) for target in targets]).reshape(-1, 2)
+    return np.where(np.abs(out) > 1e-9, out, 0.0)  # a restricted sign must not flip

@@ -73,7 +73,7 @@ def _placeholder_density(op: _StepVariable, values: Any, *inputs: Any, **kwargs:
     zero = pt.minimum(pt.abs(_NoGradient()(value)).sum(), 0.0)  # rewrites would fold 0 * value
     if op.role != "Sigma":
         return zero
-    return CheckAndRaise(ValueError, _ONLY_OUR_STEP)(zero, pt.eq(value, value.T).all())
+    return CheckAndRaise(NotImplementedError, _ONLY_OUR_STEP)(zero, pt.eq(value, value.T).all())
 
 
 def current_model(component: str) -> Any:

@@ -237,7 +237,9 @@ class Shocks:
         xarray.DataArray, dims (chain, draw, the form's dims, bound)
             The boolean coordinate ``certified`` has the same dims. Where it is false, the entry
             is the best value found and the true set may be wider: always under ``"gradient"``,
-            and with a warning under ``"auto"``.
+            and with a warning under ``"auto"``. The coordinate ``position`` says where the
+            sampled value lies in its set, from 0 to 1; tables and plots use it to refuse the
+            values of another quantity.
 
         See Also
         --------

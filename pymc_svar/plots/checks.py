@@ -48,7 +48,7 @@ def plot_sampler_check(
         name = row["quantity"] if quantity is None else quantity
         sampled, exact = check.samples.values[phi, :, position("quantity", name, names)]
         count = min(60, int(np.sqrt(len(sampled)) / 1.5))
-        edges = np.linspace(np.nanmin([sampled, exact]), np.nanmax([sampled, exact]), count + 1)
+        edges = np.linspace(*_range_to_show(np.append(sampled, exact)), count + 1)
         ax.hist(
             sampled, edges, density=True, color=BLUE, alpha=0.4, label=f'method="{check.method}"'
         )
@@ -64,3 +64,9 @@ def plot_sampler_check(
     if axes is None:
         add_legend(figure, panels)
     return figure
+
+
+def _range_to_show(values: np.ndarray) -> tuple[float, float]:
+    """Span the values, short of tails as heavy as a ratio's can be."""
+    least, low, high, most = np.nanquantile(values, [0, 0.25, 0.75, 1])
+    return max(least, low - 4 * (high - low)), min(most, high + 4 * (high - low))

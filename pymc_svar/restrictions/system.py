@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import nnls
 
 from pymc_svar._jit import Floats
 from pymc_svar.cone.subspace import Layout, layout_of
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.restrictions.binding import BoundForm, bind, stack
 from pymc_svar.restrictions.forms import Bundle, Comparison, Form, RatioBounds, Restriction
+from pymc_svar.restrictions.implied import implied_signs
 from pymc_svar.restrictions.rows import Program, compile_rows, generic_rows
 
 _DIRECTION = {">=": 1.0, "<=": -1.0, "==": 0.0}
@@ -132,6 +132,12 @@ def weight_matrix(rows: Sequence[Row]) -> sparse.csr_array:
     return sparse.csr_array((weights, atoms, starts), (len(rows), atoms.max(initial=0) + 1))
 
 
+def inequalities(rows: Sequence[Row]) -> sparse.csr_array:
+    """Return the weights of `rows` as inequalities alone: a zero is ``>= 0`` both ways."""
+    known = weight_matrix(rows)
+    return stack([known, -known[np.array([row.direction == 0 for row in rows], dtype=bool)]])
+
+
 def _flatten(shock: str, given: object) -> Iterator[Restriction]:
     if isinstance(given, Restriction):
         yield given
@@ -174,7 +180,8 @@ def _ratio_rows(
     for relation, bound in restriction.bounds:
         source = bind(_multiplied_through(restriction, bound), design)
         denominator = bind(restriction.ratio._denominator, design, source.shape)
-        for element, (positive, negative) in enumerate(_implied_signs(denominator, linear)):
+        signs = implied_signs(denominator.weights, inequalities(linear))
+        for element, (positive, negative) in enumerate(signs):
             if positive == negative and (positive or relation != "=="):
                 form = denominator.element(element)
                 problem = (
@@ -189,38 +196,3 @@ def _ratio_rows(
                 )
             if relation != "==":  # an equality is among the linear rows already
                 yield Row(number, source, element, _DIRECTION[relation] * (1 if positive else -1))
-
-
-def _implied_signs(form: BoundForm, rows: Sequence[Row]) -> Iterator[tuple[bool, bool]]:
-    """For each element, say whether `rows` imply that it is >= 0, and that it is <= 0.
-
-    By Farkas's lemma they do at every phi if it is a nonnegative combination of them.
-    """
-    known = weight_matrix(rows)
-    equalities = known[np.array([row.direction == 0 for row in rows], dtype=bool)]
-    everything = stack([form.weights, known, -equalities])
-    dense = everything[:, np.unique(everything.indices)].toarray()
-    targets, generators = np.split(dense, [form.weights.shape[0]])
-    # Rows that share no atom with the form, even through other rows, cannot help.
-    for target in targets:
-        related = generators[_connected(generators, target)]
-        yield _generates(related, target), _generates(related, -target)
-
-
-def _connected(rows: Floats, seed: Floats) -> np.ndarray:
-    uses, atoms = rows != 0, seed != 0
-    for _ in range(len(seed)):
-        reached = atoms | uses[uses[:, atoms].any(axis=1)].any(axis=0)
-        if (reached == atoms).all():
-            break
-        atoms = reached
-    return uses[:, atoms].any(axis=1)
-
-
-def _generates(rows: Floats, target: Floats) -> bool:
-    if not len(rows) or not target.any():
-        return not target.any()
-    unit = target / np.abs(target).max()
-    weights = nnls(rows.T, unit, maxiter=100 * len(rows))[0]
-    # Atom by atom, since atoms in different units can have weights of any relative size.
-    return bool((np.abs(weights @ rows - unit) <= 1e-9 * np.abs(unit) + 1e-14).all())
