@@ -1,4 +1,4 @@
-"""The decorator that compiles a kernel and caches it on disk."""
+"""The decorators that compile kernels and cache them on disk."""
 
 import functools
 import hashlib
@@ -9,53 +9,49 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
-# numba compiles a callee anew for each literal it is passed, so kernels pass np.int64(0), not 0.
-Index = int | np.int64
-Flag = bool | np.bool_
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
 _OWN_IMPORT = re.compile(rb"^from (pymc_svar[\w.]*) import", re.MULTILINE)
 
-# Enough freedom to vectorise sums, while infinities and NaNs keep their meaning.
-_REORDER_SUMS = frozenset({"contract", "nsz", "reassoc"})
-
 
 def kernel(function: Function) -> Function:
-    """Compile `function` with numba on its first call."""
-    return _compile(function, _REORDER_SUMS)
-
-
-def nan_free_kernel(function: Function) -> Function:
-    """Compile a function that never meets a NaN, which lets its maxima vectorise."""
-    return _compile(function, _REORDER_SUMS | {"nnan"})
-
-
-def inlined(function: Function) -> Function:
-    """Paste `function` into its calling kernels, sparing a pass over all that it calls."""
-    return _compile(function, _REORDER_SUMS, inline="always")
-
-
-def _compile(function: Function, fastmath: frozenset[str], inline: str = "never") -> Function:
+    """Compile a function that Python calls, on its first call, and cache it on disk."""
     # numba notices changes to a kernel's own file only, yet its cache holds the callees' code
     # too. It names cache files after __qualname__, so a fingerprint there retires stale ones.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
-    options = {
-        "error_model": "numpy",
-        "fastmath": set(fastmath),
-        "inline": inline,
-        "no_cfunc_wrapper": True,
-        "nogil": True,
-    }
+    options = _options()
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         # Neither the package's folder nor the user's cache is writable: compile in memory.
         return cast(Function, numba.njit(**options)(function))
+
+
+def helper(function: Function) -> Function:
+    """Compile `function` only for kernels, which is quicker; from Python it runs as Python."""
+    return cast(Function, register_jitable(**_options())(function))
+
+
+def nan_free_helper(function: Function) -> Function:
+    """Mark a helper that never meets a NaN, which lets its maxima vectorise."""
+    return cast(Function, register_jitable(**_options("nnan"))(function))
+
+
+def inlined(function: Function) -> Function:
+    """Paste a helper into its calling kernels, sparing a pass over all that it calls."""
+    return cast(Function, numba.njit(inline="always", **_options())(function))
+
+
+def _options(*extra: str) -> dict[str, Any]:
+    # Enough freedom to vectorise sums, while infinities and NaNs keep their meaning.
+    fastmath = {"contract", "nsz", "reassoc", *extra}
+    return {"error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
 
 
 @functools.cache

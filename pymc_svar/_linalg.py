@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, kernel
+from pymc_svar._jit import Floats, helper, kernel
 
 
-@kernel
+@helper
 def dot(left: Floats, right: Floats) -> float:
     """Return the inner product over the length of `left`."""
     total = 0.0
@@ -20,34 +20,34 @@ def dot(left: Floats, right: Floats) -> float:
     return total
 
 
-@kernel
+@helper
 def add_multiple(target: Floats, factor: float, source: Floats) -> None:
     """Add ``factor * source`` to `target`, over the length of `target`."""
     for i in range(target.size):
         target[i] += factor * source[i]
 
 
-@kernel
+@helper
 def scale(vector: Floats, factor: float) -> None:
     """Multiply `vector` by `factor` in place."""
     for i in range(vector.size):
         vector[i] *= factor
 
 
-@kernel
+@helper
 def assign(target: Floats, source: Floats) -> None:
     """Copy the start of `source` into `target`; slice assignment takes seconds to compile."""
     for i in range(target.size):
         target[i] = source[i]
 
 
-@kernel
+@helper
 def normalise(vector: Floats) -> None:
     """Scale `vector` to unit length in place."""
     scale(vector, 1.0 / math.sqrt(dot(vector, vector)))
 
 
-@kernel
+@helper
 def combine(weights: Floats, rows: Floats, out: Floats) -> None:
     """Write ``weights @ rows`` to `out`, using as many rows as both have."""
     count = min(weights.size, rows.shape[0])
@@ -73,7 +73,7 @@ def multiply(left: Floats, right: Floats) -> Floats:
     return out
 
 
-@kernel
+@helper
 def identity(size: int) -> Floats:
     """Return an identity matrix."""
     out = np.empty((size, size))
@@ -83,7 +83,7 @@ def identity(size: int) -> Floats:
     return out
 
 
-@kernel
+@helper
 def solve_lower(lower: Floats, right: Floats) -> None:
     """Overwrite the matrix `right` with ``inv(lower) @ right``."""
     for i in range(lower.shape[0]):
@@ -92,7 +92,7 @@ def solve_lower(lower: Floats, right: Floats) -> None:
         scale(right[i], 1.0 / lower[i, i])
 
 
-@kernel
+@helper
 def solve(matrix: Floats, right: Floats) -> None:
     """Overwrite the matrix `right` with ``inv(matrix) @ right``, destroying `matrix`."""
     size = matrix.shape[0]

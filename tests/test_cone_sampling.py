@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 import reference
@@ -5,9 +6,11 @@ from scipy import stats
 from support import FALSE_ALARM, assert_mean, assert_same_distribution, smallest_p
 
 import pymc_svar as svar
-from pymc_svar.cone.gibbs import truncated_step
+from pymc_svar.cone import gibbs
 from pymc_svar.cone.sampling import choose_sampler, sample_cones
 from pymc_svar.cone.subspace import Layout
+
+truncated_step = numba.njit(lambda *arguments: gibbs.truncated_step(*arguments))
 
 
 def features(q, rows, projections):

@@ -39,8 +39,8 @@ def test_imports_point_down(layer):
 
 SCRIPT = """
 import numpy as np
-from pymc_svar.cone.subspace import squared_lengths as f
-print(f(np.full((2, 1), 3.0), 0)[0], sum(f.stats.cache_hits.values()))
+from pymc_svar.cone.subspace import unit_columns as f
+print(f(np.full((4, 1), 3.0))[0, 0], sum(f.stats.cache_hits.values()))
 """
 
 
@@ -62,10 +62,10 @@ def copy(tmp_path):
 
 def test_kernels_are_cached_until_a_module_that_they_import_changes(copy):
     folder, run = copy
-    assert [run(), run()] == [["18.0", "0"], ["18.0", "1"]]
+    assert [run(), run()] == [["0.5", "0"], ["0.5", "1"]]
     with (folder / "_linalg.py").open("a") as source:
         source.write("# changed\n")
-    assert run() == ["18.0", "0"]
+    assert run() == ["0.5", "0"]
 
 
 def test_kernels_work_without_a_writable_cache(copy):
@@ -73,7 +73,7 @@ def test_kernels_work_without_a_writable_cache(copy):
     # A file in the folder's place stops even root, which ignores permissions.
     for cache in (folder / "__pycache__", folder / "cone" / "__pycache__"):
         cache.touch()
-    assert [run(), run()] == [["18.0", "0"], ["18.0", "1"]]  # the user's own cache serves
+    assert [run(), run()] == [["0.5", "0"], ["0.5", "1"]]  # the user's own cache serves
     shutil.rmtree(folder.parent / "home")
     (folder.parent / "home").touch()
-    assert [run(), run()] == [["18.0", "0"], ["18.0", "0"]]
+    assert [run(), run()] == [["0.5", "0"], ["0.5", "0"]]

@@ -148,7 +148,7 @@ def test_sets_that_rounding_error_hides_are_undecided_and_not_empty(write):
     _, near = fit(write(4), data=one_dominant_root(), lags=1)
     assert not near.sample_stats["undecided_sets"].any()
     with pytest.warns(UserWarning, match="undecided.*not exact.*nearer horizons"):
-        shocks, far = fit(write(24), data=one_dominant_root(), lags=1)
+        shocks, far = fit(write(30), data=one_dominant_root(), lags=1)
     assert far.sample_stats["undecided_sets"].sum() > 50
     assert shocks.empty_probability(far) == 0
     with pytest.raises(ValueError, match=r"undecided at .*nearer horizons"):

@@ -9,13 +9,12 @@ them to rounding error.
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Integers, inlined
+from pymc_svar._jit import Floats, Integers
 from pymc_svar._linalg import normalise
 from pymc_svar.cone.projection import project
 from pymc_svar.cone.status import EMPTY, FLAT, OK, raise_on_failure
 
 
-@inlined
 def find_center(normals: Floats) -> tuple[int, Floats, Integers]:
     """Return a status, the unit vector of widest margin (d,), and the rows that bound it.
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Index, Integers, kernel
+from pymc_svar._jit import Floats, Integers, helper, kernel
 from pymc_svar._linalg import add_multiple, assign, combine, dot, identity, normalise, scale
 from pymc_svar.cone.projection import DEPENDENT, THINNEST, ZERO
 from pymc_svar.cone.subspace import IN_SPAN, split_space, unit_columns
@@ -47,8 +47,8 @@ def _check_count(method: str, count: int, limit: int) -> None:
         )
 
 
-@kernel
-def _advance(rows: Floats, chosen: Integers, depth: Index, bases: Floats) -> Index:
+@helper
+def _advance(rows: Floats, chosen: Integers, depth: int, bases: Floats) -> int:
     """Step to the next independent set of fewer than d rows, depth first; return its size or -1.
 
     ``chosen[:size]`` are its rows, and ``bases[size, size:]`` is a basis of their null space.
@@ -80,7 +80,7 @@ def _advance(rows: Floats, chosen: Integers, depth: Index, bases: Floats) -> Ind
     return depth + 1
 
 
-@kernel
+@helper
 def _start(d: int) -> tuple[Integers, Floats]:
     """Return the state of `_advance` at the empty set; the last two bases are scratch space."""
     bases, axes = np.empty((d + 2, d, d)), identity(d)
@@ -89,7 +89,7 @@ def _start(d: int) -> tuple[Integers, Floats]:
     return np.empty(d, np.int64), bases
 
 
-@kernel
+@helper
 def _clears(rows: Floats, point: Floats, sign: float, margin: float) -> bool:
     """Return whether ``sign * point`` has at least that margin on every row."""
     for k in range(rows.shape[0]):
@@ -111,7 +111,7 @@ def _vertices_span_interior(rows: Floats) -> bool:
     s, d = rows.shape
     chosen, bases = _start(d)
     total, direction, widths = np.zeros(d), np.empty(d), np.zeros(s)
-    depth: Index = np.int64(0)
+    depth = 0
     while depth >= 0:
         for sign in (1.0, -1.0):
             if depth == d - 1 and _clears(rows, bases[depth, depth], sign, _FEASIBLE):
@@ -133,7 +133,7 @@ def _try_active_sets(rows: Floats, targets: Floats, out: Floats) -> None:
     d = rows.shape[1]
     chosen, bases = _start(d)
     weights, point = np.empty(d), np.empty(d)
-    depth: Index = np.int64(0)
+    depth = 0
     while depth >= 0:
         null, free = bases[depth, depth:], weights[: d - depth]
         # A vertex is the same candidate for every target, and is seldom feasible.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Flag, Floats, kernel, nan_free_kernel
+from pymc_svar._jit import Floats, helper, nan_free_helper
 from pymc_svar._linalg import add_multiple, assign, combine, dot, multiply, normalise, scale
 from pymc_svar.cone.status import GIBBS_FAILED, OK
 
@@ -12,7 +12,7 @@ from pymc_svar.cone.status import GIBBS_FAILED, OK
 _MAX_PROPOSALS = 200
 
 
-@kernel
+@helper
 def truncated_step(start: float, low: float, high: float, rng: np.random.Generator) -> float:
     """Draw t in [low, high] such that ``start + t`` is a truncated standard normal.
 
@@ -44,7 +44,7 @@ def truncated_step(start: float, low: float, high: float, rng: np.random.Generat
     return math.nan
 
 
-@nan_free_kernel
+@nan_free_helper
 def _steepest_rates(slack: Floats, rates: Floats) -> tuple[float, float]:
     """Return the largest relative rise and fall of any slack along a direction."""
     rise, fall = 1e-300, 1e-300
@@ -55,14 +55,14 @@ def _steepest_rates(slack: Floats, rates: Floats) -> tuple[float, float]:
     return rise, fall
 
 
-@kernel
+@helper
 def run_gibbs(
     normals: Floats,
     directions: Floats,
     start: Floats,
     first: int,
     gap: int,
-    refresh: Flag,
+    refresh: bool,
     out: Floats,
     rng: np.random.Generator,
 ) -> int:

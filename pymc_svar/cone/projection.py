@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Index, Integers, kernel
+from pymc_svar._jit import Floats, Integers, helper, kernel
 from pymc_svar._linalg import add_multiple, assign, combine, dot, scale
 from pymc_svar.cone.status import CENTER_CAP, EMPTY, FLAT, OK
 
@@ -20,8 +20,8 @@ THINNEST = 1e-12
 DEPENDENT = 1e-14
 
 
-@kernel
-def _orthogonalise(normals: Floats, row: int, slot: Index, basis: Floats, upper: Floats) -> None:
+@helper
+def _orthogonalise(normals: Floats, row: int, slot: int, basis: Floats, upper: Floats) -> None:
     """Put normal `row` into column `slot` of the QR factorisation of the active normals."""
     residual = basis[slot]
     for i in range(residual.size):
@@ -52,7 +52,7 @@ def project(normals: Floats, level: float, point: Floats) -> tuple[int, Integers
     multipliers, exchange, slack = np.empty(d + 1), np.empty(d + 1), np.empty(s)
     start = np.empty(d)
     assign(start, point)
-    size = np.int64(0)
+    size = 0
     entering = False
     shortfall = 0.0
     for _ in range(1000 + 100 * d):

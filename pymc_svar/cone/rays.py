@@ -8,7 +8,7 @@ neighbours, and a cut costs only as much as the rays that it removes.
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Integers, inlined, kernel
+from pymc_svar._jit import Floats, Integers, helper, inlined, kernel
 from pymc_svar._linalg import add_multiple, assign, combine, dot, identity, normalise, solve
 from pymc_svar.cone.rounding import whiten
 from pymc_svar.cone.subspace import squared_lengths, unit_columns
@@ -24,7 +24,7 @@ def _first_rays(normals: Floats, rays: Floats) -> None:
     rest, chosen = unit_columns(normals), np.empty((d, d))
     direction, overlap = np.empty(d), np.empty(s)
     for j in range(d):
-        lengths = squared_lengths(rest, np.int64(0))
+        lengths = squared_lengths(rest, 0)
         pivot = 0
         for k in range(s):
             if lengths[k] > lengths[pivot]:
@@ -42,7 +42,7 @@ def _first_rays(normals: Floats, rays: Floats) -> None:
         normalise(rays[j])
 
 
-@kernel
+@helper
 def _scramble(number: int) -> int:
     """Return a key for a plane, such that different sets of planes differ in their keys' XOR."""
     key = (number + 1) * 0x2545F4914F6CDD1D
@@ -82,7 +82,7 @@ def _link(keys: Integers, neighbours: Integers, first: int, count: int) -> bool:
     return waiting == 0
 
 
-@kernel
+@helper
 def _cut_until_feasible(normals: Floats, rays: Floats, alive: Integers) -> tuple[int, int]:
     """Fill `rays` and `alive`; return an outcome and how many rays were ever made."""
     (d, s), capacity = normals.shape, alive.size

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Index, Integers, kernel
+from pymc_svar._jit import Floats, Integers, helper, kernel
 from pymc_svar._linalg import assign, combine, dot, normalise
 from pymc_svar.cone.rounding import whiten
 from pymc_svar.cone.subspace import squared_lengths
@@ -17,7 +17,7 @@ from pymc_svar.cone.subspace import squared_lengths
 _SAFETY = 1.001
 
 
-@kernel
+@helper
 def _in_order(count: int) -> Integers:
     order = np.empty(count, np.int64)
     for k in range(count):
@@ -25,7 +25,7 @@ def _in_order(count: int) -> Integers:
     return order
 
 
-@kernel
+@helper
 def _side(normals: Floats, order: Integers, point: Floats) -> float:
     """Return 1 if `point` is in the cone, -1 if its opposite is, and otherwise 0.
 
@@ -71,12 +71,12 @@ def reject_from_sphere(
     return filled
 
 
-@kernel
+@helper
 def reject_from_envelope(
     normals: Floats,
     inside: Floats,
     factors: Floats,
-    patience: Index,
+    patience: int,
     out: Floats,
     rng: np.random.Generator,
 ) -> int:
@@ -90,7 +90,7 @@ def reject_from_envelope(
     """
     d, s = normals.shape
     frame = whiten(normals, factors, s)
-    weights = squared_lengths(frame, np.int64(0))[:s]
+    weights = squared_lengths(frame, 0)[:s]
     axis, plane = np.empty(d), np.empty(d)
     for k in range(s):
         weights[k] = math.sqrt(weights[k])

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, kernel
+from pymc_svar._jit import Floats, helper
 from pymc_svar._linalg import add_multiple, combine, dot, scale
 from pymc_svar.cone.status import OK, ROUNDING_CAP
 from pymc_svar.cone.subspace import squared_lengths
@@ -18,7 +18,7 @@ from pymc_svar.cone.subspace import squared_lengths
 _MAX_STEPS = 500
 
 
-@kernel
+@helper
 def whiten(normals: Floats, factors: Floats, width: int) -> Floats:
     """Return a frame (d, s + d): each row is a direction's scaled slacks, then the direction.
 
@@ -45,7 +45,7 @@ def whiten(normals: Floats, factors: Floats, width: int) -> Floats:
     return frame
 
 
-@kernel
+@helper
 def round_cone(normals: Floats, center: Floats) -> tuple[int, Floats, Floats, Floats]:
     """Return a status, the barrier's minimum (d,), the row factors (s,), and their frame."""
     d, s = normals.shape
@@ -67,7 +67,7 @@ def round_cone(normals: Floats, center: Floats) -> tuple[int, Floats, Floats, Fl
 
         # A row's reach is the share of its slack that the Hessian's unit ellipsoid spans. The
         # Newton step aims at the minimum under the new weights; under the old ones it would cycle.
-        leverage = squared_lengths(frame, np.int64(0))
+        leverage = squared_lengths(frame, 0)
         total_weight, farthest = dot(roots, roots), 0.0
         for k in range(s):
             reach = math.sqrt(leverage[k]) / roots[k]

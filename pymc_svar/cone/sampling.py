@@ -23,6 +23,8 @@ _AUTO, _GIBBS, _REJECTION = range(3)
 _ENVELOPE_DIMENSIONS = 5
 _ENVELOPE_PATIENCE = 20_000
 
+_find_center = inlined(find_center)
+
 
 class Sampler(NamedTuple):
     """A method and its options, as a kernel reads them."""
@@ -78,7 +80,7 @@ def _sample_cones(
         if status == OK and null.shape[0] != layout.dimension:
             status = BLURRED
         if status == OK:
-            status, center, _ = find_center(normals)
+            status, center, _ = _find_center(normals)
             if status == OK and normals.shape[1] < layout.sign_rows:
                 status = BLURRED
             if status == OK and out.shape[1]:
@@ -97,8 +99,7 @@ def _draw_uniform(
     d = normals.shape[0]
     if sampler.method == _GIBBS:
         first = sampler.burn_in + 1
-        refresh = np.bool_(False)
-        status = run_gibbs(normals, identity(d), center, first, sampler.thin, refresh, out, rng)
+        status = run_gibbs(normals, identity(d), center, first, sampler.thin, False, out, rng)
         return status, first
 
     only_rejection = sampler.method == _REJECTION
@@ -136,8 +137,7 @@ def _draw_narrow(
     status, start, factors, frame = round_cone(normals, center)
     filled = 0
     if d <= _ENVELOPE_DIMENSIONS:
-        patience = np.int64(_ENVELOPE_PATIENCE)
-        filled = reject_from_envelope(normals, start, factors, patience, out, rng)
+        filled = reject_from_envelope(normals, start, factors, _ENVELOPE_PATIENCE, out, rng)
     if filled == out.shape[0]:
         return OK, 0  # exact, however well the rounding went
     directions = np.empty((d, d))
@@ -150,5 +150,5 @@ def _draw_narrow(
     for draw in range(filled, out.shape[0]):
         if status == OK:  # each draw has a chain of its own, so they are independent
             row = out[draw : draw + 1]
-            status = run_gibbs(normals, directions, start, sweeps, sweeps, np.bool_(True), row, rng)
+            status = run_gibbs(normals, directions, start, sweeps, sweeps, True, row, rng)
     return status, sweeps

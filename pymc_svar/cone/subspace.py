@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Index, Integers, kernel
+from pymc_svar._jit import Floats, Integers, helper, kernel
 from pymc_svar._linalg import add_multiple, assign, combine, dot, identity, multiply
 from pymc_svar.cone.status import NOT_FINITE, OK
 
@@ -17,8 +17,8 @@ from pymc_svar.cone.status import NOT_FINITE, OK
 IN_SPAN = 1e-11
 
 
-@kernel
-def squared_lengths(columns: Floats, first: Index) -> Floats:
+@helper
+def squared_lengths(columns: Floats, first: int) -> Floats:
     """Return the squared length of each column, counting from coordinate `first`."""
     out = np.empty(columns.shape[1])
     for k in range(out.size):
@@ -33,7 +33,7 @@ def squared_lengths(columns: Floats, first: Index) -> Floats:
 @kernel
 def unit_columns(columns: Floats) -> Floats:
     """Return a copy in which every nonzero column has unit length."""
-    factors = squared_lengths(columns, np.int64(0))
+    factors = squared_lengths(columns, 0)
     for k in range(factors.size):
         factors[k] = 1.0 / math.sqrt(factors[k]) if factors[k] > 0.0 else 0.0
     out = np.empty(columns.shape)
@@ -87,8 +87,8 @@ def reduce_cone(rows: Floats, zero_rows: int) -> tuple[int, Floats, Floats, Inte
     basis, rank = split_space(zeros, IN_SPAN)
     null = basis[rank:]
     projected = multiply(null, rows)
-    before = squared_lengths(rows, np.int64(0))
-    after = squared_lengths(projected, np.int64(0))
+    before = squared_lengths(rows, 0)
+    after = squared_lengths(projected, 0)
     status = OK
     for k in range(before.size):
         if not before[k] < math.inf:

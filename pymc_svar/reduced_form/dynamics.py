@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from pymc_svar._jit import Floats, kernel
-from pymc_svar._linalg import add_multiple, dot, identity, multiply, solve
+from pymc_svar._jit import Floats, helper, kernel
+from pymc_svar._linalg import dot, multiply
 
 _MAX_SQUARINGS = 30
 # Roots that cluster near one make powers swell before they decay, and squaring then loses digits.
 _LARGEST_SAFE_NORM = 1e5
 
 
-@kernel
+@helper
 def propagate(B: Floats, lags: int, impact: Floats, out: Floats) -> None:
     """Write ``C_h @ impact`` for h = 0, 1, ... to `out` (horizons, n, m); `impact` is (n, m)."""
     horizons, n, m = out.shape
@@ -32,15 +32,11 @@ def propagate_draws(B: Floats, lags: int, impact: Floats, out: Floats) -> None:
         propagate(B[draw], lags, impact[draw], out[draw])
 
 
-@kernel
-def apply_long_run(B: Floats, lags: int, impact: Floats) -> None:
-    """Overwrite `impact` (n, m) with ``inv(I - sum of the lag matrices) @ impact``."""
-    n = B.shape[0]
-    matrix = identity(n)
-    for i in range(n):
-        for lag in range(lags):
-            add_multiple(matrix[i], -1.0, B[i, lag * n :])
-    solve(matrix, impact)
+def long_run_effects(B: Floats, lags: int, impact: Floats) -> Floats:
+    """Return ``inv(I - sum of the lag matrices) @ impact`` at each draw, as (draws, n, m)."""
+    draws, n, _ = B.shape
+    total = B[:, :, : n * lags].reshape(draws, n, lags, n).sum(axis=2)
+    return np.ascontiguousarray(np.linalg.solve(np.eye(n) - total, impact), dtype=np.float64)
 
 
 def are_stable(B: Floats, lags: int, units: Floats) -> np.ndarray:

@@ -1,13 +1,12 @@
 """The normal-inverse-Wishart posterior of phi = (B, Sigma), and draws from it."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from pymc_svar._jit import Floats, inlined, kernel
-from pymc_svar._linalg import add_multiple, combine, multiply
+from pymc_svar._jit import Floats
+from pymc_svar._linalg import multiply
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.priors import ConjugatePrior
 
@@ -42,37 +41,14 @@ def conjugate_posterior(design: Design, prior: ConjugatePrior) -> Posterior:
 def draw_phi(posterior: Posterior, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Draw B (count, n, k) and the Cholesky factor L (count, n, n) of Sigma."""
     n, k = posterior.mean.shape
-    B, L = np.empty((count, n, k)), np.empty((count, n, n))
-    _draw_all(posterior, B, L, rng)
-    return B, L
-
-
-@kernel
-def _draw_all(posterior: Posterior, B: Floats, L: Floats, rng: np.random.Generator) -> None:
-    for draw in range(B.shape[0]):
-        _draw_one(posterior, B[draw], L[draw], rng)
-
-
-@inlined
-def _draw_one(posterior: Posterior, B: Floats, L: Floats, rng: np.random.Generator) -> None:
-    n, k = B.shape
     # Bartlett's decomposition in reverse order: A'A is Wishart for a lower triangular A, so
     # L = scale_root @ inv(A) needs no factorisation.
-    bartlett = np.empty(n)
-    for j in range(n - 1, -1, -1):
-        diagonal = math.sqrt(2.0 * rng.standard_gamma(0.5 * (posterior.dof - n + j + 1)))
-        for m in range(j + 1, n):
-            bartlett[m] = rng.standard_normal()
-        for i in range(n):
-            value = posterior.scale_root[i, j]
-            for m in range(j + 1, i + 1):
-                value -= L[i, m] * bartlett[m]
-            L[i, j] = value / diagonal
-
-    for i in range(n):
-        for j in range(k):
-            B[i, j] = rng.standard_normal()
-    noise = multiply(B, posterior.root)
-    for i in range(n):
-        combine(L[i], noise, B[i])
-        add_multiple(B[i], 1.0, posterior.mean[i])
+    bartlett = np.zeros((count, n, n))
+    below, diagonal = np.tril_indices(n, -1), np.arange(n)
+    bartlett[:, *below] = rng.standard_normal((count, len(below[0])))
+    bartlett[:, diagonal, diagonal] = (
+        rng.chisquare(posterior.dof - diagonal[::-1], (count, n)) ** 0.5
+    )
+    L = np.tril(posterior.scale_root @ np.linalg.inv(bartlett))
+    noise = multiply(rng.standard_normal((count * n, k)), posterior.root)
+    return posterior.mean + L @ noise.reshape(count, n, k), L

@@ -14,7 +14,7 @@ from scipy.linalg import expm
 from pymc_svar._jit import Floats, Integers, inlined, kernel
 from pymc_svar._linalg import assign, combine, identity, solve_lower
 from pymc_svar.reduced_form.design import Design
-from pymc_svar.reduced_form.dynamics import apply_long_run, propagate
+from pymc_svar.reduced_form.dynamics import long_run_effects, propagate
 
 
 class Program(NamedTuple):
@@ -62,7 +62,7 @@ def compile_rows(weights: sparse.csr_array, design: Design) -> Program:
 
 
 @inlined
-def _build_atoms(program: Program, B: Floats, L: Floats) -> Floats:
+def _build_atoms(program: Program, B: Floats, L: Floats, long_run: Floats) -> Floats:
     """Return the atoms in use as the columns of an array (n, slots)."""
     n, dates = program.y.shape
     first_irf = 2 * n + dates
@@ -79,14 +79,9 @@ def _build_atoms(program: Program, B: Floats, L: Floats) -> Floats:
                 residuals[i, t] = program.y[i, t] - residuals[i, t]
             combine(inverse[i, : i + 1], residuals, atoms[i, 2 * n : first_irf])
 
-    if program.long_run:
-        total = np.empty((n, n))
-        for i in range(n):
-            assign(total[i], L[i])
-        apply_long_run(B, program.lags, total)
-        for i in range(n):
-            for j in range(n):
-                atoms[j, n + i] = total[i, j]
+    for i in range(n):
+        for j in range(n):
+            atoms[j, n + i] = long_run[i, j]
 
     responses = np.empty((program.horizons, n, n))
     propagate(B, program.lags, L, responses)
@@ -98,10 +93,10 @@ def _build_atoms(program: Program, B: Floats, L: Floats) -> Floats:
 
 
 @kernel
-def _build_rows(program: Program, B: Floats, L: Floats, out: Floats) -> None:
+def _build_rows(program: Program, B: Floats, L: Floats, long_run: Floats, out: Floats) -> None:
     starts, slots, weights = program.starts, program.slots, program.weights
     for draw in range(out.shape[0]):
-        atoms = _build_atoms(program, B[draw], L[draw])
+        atoms = _build_atoms(program, B[draw], L[draw], long_run[draw])
         for row in range(out.shape[2]):
             # Unsigned indices spare numba its test for negative ones.
             first, last = np.uint64(starts[row]), np.uint64(starts[row + 1])
@@ -117,7 +112,8 @@ def _build_rows(program: Program, B: Floats, L: Floats, out: Floats) -> None:
 def rows_at(program: Program, B: Floats, L: Floats) -> Floats:
     """Return the rows, as columns (draws, n, rows), at draws of B (draws, n, k) and L."""
     out = np.empty((*L.shape[:2], len(program.starts) - 1))
-    _build_rows(program, B, L, out)
+    long_run = long_run_effects(B, program.lags, L) if program.long_run else L  # or never read
+    _build_rows(program, B, L, long_run, out)
     return out
 
 
