@@ -78,7 +78,7 @@ class Stream:
                 f"The identified set is empty at {min(empty / tested, 0.999):.1%} of the draws of "
                 f"the VAR {name!r} ({empty:,} of {tested:,} in a trial run). Sampling goes on and "
                 "discards those draws, but the data speak against these restrictions. Report "
-                "shocks.empty_probability(idata) with the results."
+                "shocks.empty_probability(idata) with the results; shocks.diagnose() says why."
             )
         if undecided > _TOLERATED_UNDECIDED * tested:
             warn(
@@ -114,5 +114,5 @@ class Stream:
         return (
             f"The identified set was empty at all of {empty:,} draws in a row of the VAR "
             f"{name!r}{others}.{found}\nDrop or loosen a restriction, or impose it at fewer "
-            f"horizons. {longer}"
+            f"horizons; shocks.diagnose() shows the effect of dropping each. {longer}"
         )
