@@ -1,5 +1,7 @@
 """How the step behaves inside PyMC."""
 
+import contextlib
+import ctypes
 import logging
 import os
 import signal
@@ -75,6 +77,16 @@ def test_progress_bars(bar):
     assert sample(declare(SIMPLE)[0], 50, chains=2, progressbar=bar).posterior.sizes["draw"] == 50
 
 
+@contextlib.contextmanager
+def python_handles_ctrl_c():
+    """A test run in the background starts with SIGINT ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
 @pytest.mark.parametrize("cores", [1, 2])
 @pytest.mark.parametrize("delay", [0.0, 0.003, 0.01, 0.02])
 def test_ctrl_c_keeps_the_draws_so_far(cores, delay):
@@ -85,13 +97,29 @@ def test_ctrl_c_keeps_the_draws_so_far(cores, delay):
         if draw.chain == 0 and draw.draw_idx == 200:
             interrupt.start()
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
+    with python_handles_ctrl_c():
         idata = sample(model, 200_000, chains=cores, cores=cores, callback=callback)
-    finally:
-        signal.signal(signal.SIGINT, previous)
     assert 0 < idata.posterior.sizes["draw"] < 200_000
     assert (structural(idata)[2][:, 2] > 0).all()
+
+
+def test_ctrl_c_while_numba_unpacks_the_generator(monkeypatch):
+    """numba calls ctypes.cast there and does not check it, so an exception is a segfault."""
+    model, _ = declare(SIMPLE)
+    cast = ctypes.cast
+
+    def interrupted_cast(*arguments):
+        if ctypes.cast is not cast:  # only once
+            monkeypatch.undo()
+            signal.raise_signal(signal.SIGINT)
+        return cast(*arguments)
+
+    def callback(trace, draw):
+        if draw.draw_idx == 200:
+            monkeypatch.setattr(ctypes, "cast", interrupted_cast)
+
+    with python_handles_ctrl_c():
+        assert 200 < sample(model, 1000, callback=callback).posterior.sizes["draw"] < 1000
 
 
 def test_mostly_empty_sets_warn_once_with_the_share():

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_svar._arguments import finite_array, one_of, warn, whole_number
+from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.cone.emptiness import find_center, minimal_conflict
 from pymc_svar.cone.enumeration import has_interior_vertexwise
@@ -104,7 +105,8 @@ class Cone:
             return self._solution[0] != OK
         if method == "rejection":
             generator, out = np.random.default_rng(rng), np.empty((1, d))
-            return not reject_from_sphere(self._normals, max_proposals, True, out, generator)
+            with deferred_interrupt():
+                return not reject_from_sphere(self._normals, max_proposals, True, out, generator)
         if s <= d and split_space(self._normals, _CLEARLY_INDEPENDENT)[1] == s:
             return False  # independent rows can all be made positive
         if method == "chebyshev":

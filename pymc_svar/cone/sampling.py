@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_svar._arguments import one_of, whole_number
+from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats, Integers, inlined, kernel
 from pymc_svar._linalg import assign, combine, dot, identity, multiply, normalise
 from pymc_svar.cone.emptiness import find_center
@@ -34,6 +35,11 @@ class Sampler(NamedTuple):
     thin: int
     max_proposals: int
 
+    @property
+    def can_be_slow(self) -> bool:
+        """Whether one draw may take a good part of a second."""
+        return self.method == _REJECTION
+
 
 def choose_sampler(method: str, burn_in: int, thin: int, max_proposals: int) -> Sampler:
     """Check a user's options."""
@@ -56,12 +62,9 @@ def sample_cones(
     cones, n, _ = rows.shape
     out = np.empty((cones, draws, n))
     status, sweeps = np.zeros((2, cones), np.int64)
-    # Python sees Ctrl-C only between compiled calls, and plain rejection can be slow.
-    step = 1 if sampler.method == _REJECTION else max(cones, 1)
-    for first in range(0, cones, step):
-        part = slice(first, first + step)
-        _sample_cones(rows[part], layout, sampler, out[part], status[part], sweeps[part], rng)
-        raise_on_failure(int(status[part].max()))
+    with deferred_interrupt():
+        _sample_cones(rows, layout, sampler, out, status, sweeps, rng)
+    raise_on_failure(int(status.max(initial=OK)))
     return status, out, sweeps
 
 
@@ -89,6 +92,8 @@ def _sample_cones(
                 for draw in range(out.shape[1]):
                     combine(inner[draw], null, out[cone, draw])
         statuses[cone] = status
+        if status > BLURRED:  # a failure, which Python will raise
+            break
 
 
 @inlined

@@ -25,7 +25,7 @@ EMPTY_SET, UNDECIDED_SET, UNSTABLE, KEPT = range(4)
 
 # A block's arrays should stay small, and its calls short enough for Ctrl-C.
 _BLOCK_DOUBLES = 500_000
-_MOST_ATTEMPTS = 128
+_FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 4, 128
 _FEWEST_ROWS_TO_SCREEN = 60
 
 
@@ -52,9 +52,11 @@ class Plan:
 
     def block_attempts(self) -> int:
         """Return how many draws of phi to try in one block."""
+        if self.sampler.can_be_slow:
+            return _FEWEST_ATTEMPTS
         n, k = self.reduced.posterior.mean.shape
         rows = sum(len(system.zeros) + len(system.signs) for system in self.systems)
-        return int(np.clip(_BLOCK_DOUBLES // (n * (k + rows)), 4, _MOST_ATTEMPTS))
+        return int(np.clip(_BLOCK_DOUBLES // (n * (k + rows)), _FEWEST_ATTEMPTS, _MOST_ATTEMPTS))
 
     def with_screen(self, rng: np.random.Generator) -> "Plan":
         """Screen by the rows that conflict at trial draws, if those are a small part of all."""

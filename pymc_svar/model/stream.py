@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from pymc_svar._arguments import warn
+from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.model.conjugate import (
     EMPTY_SET,
@@ -88,7 +89,8 @@ class Stream:
             )
 
     def _draw(self, rng: np.random.Generator) -> Block:
-        return draw_block(self._plan, self._block_attempts, rng)
+        with deferred_interrupt():
+            return draw_block(self._plan, self._block_attempts, rng)
 
     def _explain_failure(self, tally: Integers) -> str:
         empty, unstable, name = tally[EMPTY_SET], tally[UNSTABLE], self._plan.reduced.name
