@@ -102,7 +102,7 @@ def bind(form: Form, design: Design, shape: tuple[int, ...] = ()) -> BoundForm:
         values.append(value)
 
     index, weights = (np.concatenate(rows), np.concatenate(atoms)), np.concatenate(values)
-    total, gross = (sparse.csr_array((w, index)) for w in (weights, np.abs(weights)))
+    total, gross = (sparse.coo_array((w, index)).tocsr() for w in (weights, np.abs(weights)))
     total.data[np.abs(total.data) <= 1e-14 * gross.data] = 0.0
     total.eliminate_zeros()
     return BoundForm(form, design, shape, total)
