@@ -1,5 +1,6 @@
 """Bayesian structural VARs identified by sign and zero restrictions, for PyMC."""
 
+from pymc_svar._limits import limits
 from pymc_svar.analysis.robust import (
     posterior_mean_set,
     probability_bounds,
@@ -16,9 +17,12 @@ from pymc_svar.reduced_form.priors import Diffuse, Jeffreys, NormalInverseWishar
 from pymc_svar.restrictions.vocabulary import (
     a0,
     cumulative_irf,
+    instrumented_by,
     irf,
     largest_shock,
     long_run,
+    proxy,
+    recursive,
     shock,
 )
 
@@ -34,13 +38,17 @@ __all__ = [
     "Shocks",
     "a0",
     "cumulative_irf",
+    "instrumented_by",
     "irf",
     "largest_shock",
+    "limits",
     "long_run",
     "plot_responses",
     "plot_sampler_check",
     "posterior_mean_set",
     "probability_bounds",
+    "proxy",
+    "recursive",
     "robust_interval",
     "robust_summary",
     "shock",

@@ -207,10 +207,8 @@ def test_bad_components():
             svar.VAR("var", simulated(), 1)
         with pytest.raises(TypeError, match="must be a dict"):
             svar.Shocks("shocks", var, [UP])
-        with pytest.raises(NotImplementedError, match="Only one shock"):
-            svar.Shocks("shocks", var, {"a": [UP], "b": [UP]})
         with pytest.raises(ValueError, match="`prior` must be one of 'conditional'"):
-            svar.Shocks("shocks", var, {"a": [UP]}, prior="joint")
+            svar.Shocks("shocks", var, {"a": [UP]}, prior="haar")
         svar.Shocks("shocks", var, {"a": [UP]})
         with pytest.raises(ValueError, match=r"already has a svar\.Shocks"):
             svar.Shocks("more", var, {"b": [UP]})

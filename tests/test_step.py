@@ -136,9 +136,11 @@ def test_screening_changes_no_draw(monkeypatch):
     model, _ = declare([*SIMPLE, svar.largest_shock("2000Q1")])
     with warnings.catch_warnings(action="ignore"):
         screened = svar.SVARStep(model=model)
-        monkeypatch.setattr(conjugate, "_FEWEST_ROWS_TO_SCREEN", 10**6)
+        monkeypatch.setattr("pymc_svar.restrictions.identification._FEWEST_ROWS_TO_SCREEN", 10**6)
         plain = svar.SVARStep(model=model)
-    assert [step._parts[0][0]._plan.screen is None for step in (screened, plain)] == [False, True]
+    assert [
+        step._parts[0][0]._plan.identification.screen is None for step in (screened, plain)
+    ] == [False, True]
     first, second = (sample(model, 200, step=step) for step in (screened, plain))
     np.testing.assert_array_equal(stacked(first, "shocks_Q"), stacked(second, "shocks_Q"))
     np.testing.assert_array_equal(*(run.sample_stats["empty_sets"] for run in (first, second)))
@@ -180,7 +182,7 @@ def test_a_long_run_of_discards_during_sampling_is_reported():
     step = svar.SVARStep(model=model, max_attempts=100)
     stream = step._parts[0][0]
     stream._plan = conjugate.Plan(
-        stream._plan.reduced, declare(NEVER)[1]._systems, stream._plan.sampler
+        stream._plan.reduced, declare(NEVER)[1]._identification, stream._plan.sampler
     )
     with pytest.raises(RuntimeError, match="empty at all of 2,000 draws in a row"):
         sample(model, step=step)

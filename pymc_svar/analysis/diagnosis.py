@@ -70,8 +70,8 @@ def diagnose(
     lesser = [system.without(number) for number in numbers]
     empty = nonempty = 0
     for first in range(0, draws, _CHUNK_DRAWS):
-        B, L = reduced.draw_admissible(min(_CHUNK_DRAWS, draws - first), rng)
-        cones = rows_at(system.program, B, L)
+        phi = reduced.draw_admissible(min(_CHUNK_DRAWS, draws - first), rng)
+        cones = rows_at(system.program, phi)
         status = decide_sets(system, cones)
         empty, nonempty = empty + np.sum(status == EMPTY), nonempty + np.sum(status == OK)
         for rows in cones[status == EMPTY]:

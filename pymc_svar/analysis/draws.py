@@ -10,6 +10,7 @@ import xarray as xr
 
 from pymc_svar._jit import Floats
 from pymc_svar.reduced_form.design import Design
+from pymc_svar.reduced_form.phi import Phi
 
 # Doubles in the working arrays of one chunk of draws.
 _CHUNK_SIZE = 2_000_000
@@ -17,12 +18,11 @@ _CHUNK_SIZE = 2_000_000
 
 @dataclass(frozen=True)
 class Draws:
-    """Draws of B (draws, n, k), L (draws, n, n) and Q (draws, n, m), chain after chain."""
+    """Draws of phi and of Q (draws, n, m), chain after chain."""
 
     design: Design
     shocks: tuple[str, ...]
-    B: Floats
-    L: Floats
+    phi: Phi
     Q: Floats
     chain: np.ndarray
     draw: np.ndarray
@@ -30,7 +30,7 @@ class Draws:
     def chunks(self, size_per_draw: int) -> Iterator[slice]:
         """Split the draws so that working arrays of that many doubles a draw stay small."""
         step = math.ceil(_CHUNK_SIZE / size_per_draw)
-        return (slice(first, first + step) for first in range(0, len(self.B), step))
+        return (slice(first, first + step) for first in range(0, len(self.phi), step))
 
     def label(self, values: np.ndarray, coords: Mapping[str, Any], name: str) -> xr.DataArray:
         """Restore chain and draw on `values`, whose other axes `coords` labels in order."""

@@ -28,13 +28,13 @@ def identified_set(
     target = compile_target(form, draws.design)
     solve = bounder.ratios if target.is_ratio else bounder.linear
     column = draws.shocks.index(system.shock)
-    out = np.empty((len(draws.B), target.size, 2))
+    out = np.empty((len(draws.phi), target.size, 2))
     certified, sampled = np.empty(out.shape, dtype=bool), np.empty(out.shape[:2])
 
     def work() -> Iterator[None]:
         for chunk in draws.chunks(system.generic.size + 2 * target.size * len(system.generic)):
-            B, L, q = draws.B[chunk], draws.L[chunk], draws.Q[chunk, :, column]
-            cones, targets = rows_at(system.program, B, L), rows_at(target.program, B, L)
+            phi, q = draws.phi[chunk], draws.Q[chunk, :, column]
+            cones, targets = rows_at(system.program, phi), rows_at(target.program, phi)
             _check_draws(system, cones, q)
             if not np.isfinite(targets).all() or np.abs(targets).max() > 1e150:
                 raise ValueError(f"{target.name} overflows at some draws. Use nearer horizons.")

@@ -24,11 +24,11 @@ def impulse_responses(
     names = [cumulative] if isinstance(cumulative, str) else cumulative
     summed = {position("series", name, series) for name in names}
 
-    impact = draws.L @ draws.Q
+    impact = draws.phi.L @ draws.Q
     if scale is not None:
         impact *= _scale_factors(draws, impact, scale)
     out = np.empty((len(impact), horizon + 1, *impact.shape[1:]))
-    propagate_draws(draws.B, draws.design.lags, impact, out)
+    propagate_draws(draws.phi.B, draws.design.lags, impact, out)
     for i in summed:
         np.cumsum(out[:, :, i], axis=1, out=out[:, :, i])
     coords = {"shock": list(draws.shocks), SERIES: list(series), HORIZON: np.arange(horizon + 1)}
@@ -43,7 +43,7 @@ def _scale_factors(draws: Draws, impact: Floats, scale: tuple[str, float]) -> Fl
     if size.ndim or size == 0:
         raise ValueError(f"The impact in `scale` must be one nonzero number, not {scale[1]!r}.")
     own = impact[:, i]
-    check_divisor(own, np.linalg.norm(draws.L[:, i], axis=1, keepdims=True), f"scale={scale!r}")
+    check_divisor(own, np.linalg.norm(draws.phi.L[:, i], axis=1, keepdims=True), f"scale={scale!r}")
     for shock, values in zip(draws.shocks, own.T, strict=True):
         if values.min() < 0 < values.max():
             warn(

@@ -17,6 +17,7 @@ from pymc_svar.cone.exact import exact_draws
 from pymc_svar.cone.sampling import METHODS, Sampler, sample_cones
 from pymc_svar.cone.status import OK
 from pymc_svar.cone.subspace import reduce_cone
+from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.restrictions.rows import rows_at
 from pymc_svar.restrictions.system import System
@@ -93,8 +94,8 @@ def check_sampler(
     if system.layout.dimension == 1:
         raise ValueError(f"The shock {system.shock!r} is point-identified: q is not sampled.")
     target = compile_target(form, reduced.design)
-    B, L = _nonempty_draws(reduced, system, phi_draws, rng)
-    cones, targets = rows_at(system.program, B, L), rows_at(target.program, B, L)
+    phi = _nonempty_draws(reduced, system, phi_draws, rng)
+    cones, targets = rows_at(system.program, phi), rows_at(target.program, phi)
     sample_cones(cones[:1], system.layout, 0, sampler, rng)  # compiles outside the timings
 
     runs = [_run_both(system, rows, sampler, draws, rng) for rows in cones]
@@ -125,16 +126,17 @@ def check_sampler(
 
 def _nonempty_draws(
     reduced: ReducedForm, system: System, count: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    found: list[tuple[Floats, Floats]] = []
+) -> Phi:
+    batches, found = [], 0
     for _ in range(_MAX_ATTEMPTS // _BLOCK + count):
-        B, L, _ = reduced.draw(_BLOCK, rng)
-        nonempty = decide_sets(system, rows_at(system.program, B, L)) == OK
-        found += zip(B[nonempty], L[nonempty], strict=True)
-        if len(found) >= count:
-            return np.array([B for B, _ in found[:count]]), np.array([L for _, L in found[:count]])
+        phi, _ = reduced.draw(_BLOCK, rng)
+        nonempty = decide_sets(system, rows_at(system.program, phi)) == OK
+        batches.append(phi[nonempty])
+        found += len(batches[-1])
+        if found >= count:
+            return Phi.join(batches)[:count]
     raise ValueError(
-        f"Only {len(found)} of over {_MAX_ATTEMPTS:,} draws of phi had a nonempty set, and "
+        f"Only {found} of over {_MAX_ATTEMPTS:,} draws of phi had a nonempty set, and "
         f"{count} are needed. Call .diagnose() to see why."
     )
 

@@ -22,7 +22,7 @@ from pytensor.tensor.random.op import RandomVariable
 from pymc_svar._jit import Floats
 from pymc_svar.model.conjugate import ROLES
 from pymc_svar.reduced_form.process import ReducedForm
-from pymc_svar.restrictions.system import System
+from pymc_svar.restrictions.identification import Identification
 
 _ONLY_OUR_STEP = (
     "The variables of svar.VAR and svar.Shocks have no density that other samplers or optimisers "
@@ -38,7 +38,7 @@ class _StepVariable(RandomVariable):
     _print_name = ("SVAR", "\\operatorname{SVAR}")
     role: str
     reduced: ReducedForm
-    systems: tuple[System, ...]
+    identification: Identification | None
 
     def rng_fn(self, *args: Any) -> NoReturn:
         raise NotImplementedError(
@@ -103,12 +103,12 @@ def add_variable(
     initial: Floats,
     dims: tuple[str, str],
     parents: Sequence[Any] = (),
-    systems: tuple[System, ...] = (),
+    identification: Identification | None = None,
 ) -> Any:
     """Add the free variable ``{name}_{role}``, which carries what the step needs to draw it."""
     cores = ["(a,b)", *(f"(c{i},d{i})" for i in range(len(parents)))]
     op = _StepVariable(signature=f"{','.join(cores)}->(a,b)")
-    op.role, op.reduced, op.systems = role, reduced, systems
+    op.role, op.reduced, op.identification = role, reduced, identification
     rng = pytensor.shared(np.random.default_rng())
     variable = op.make_node(rng, None, pt.constant(initial), *parents).default_output()
     return model.register_rv(variable, f"{name}_{role}", dims=dims, default_transform=None)
@@ -119,12 +119,13 @@ class Group:
     """The free variables of one VAR and its shocks, by role."""
 
     reduced: ReducedForm
-    systems: tuple[System, ...] = ()
+    identification: Identification | None = None
     variables: dict[str, Any] = field(default_factory=dict)
 
     def names(self) -> list[str]:
-        """Name B and Sigma, and then Q and the impact if the VAR has shocks."""
-        roles = ROLES if {"Q", "impact"} & set(self.variables) else ROLES[:2]
+        """Name the variables, in the order of `ROLES`."""
+        possible = ROLES if {"Q", "impact"} & set(self.variables) else ROLES[:-2]
+        roles = [role for role in possible if role != "g" or self.reduced.windows]
         if missing := [role for role in roles if role not in self.variables]:
             raise NotImplementedError(
                 f"{missing[0]} of the VAR {self.reduced.name!r} has been fixed, as by pm.do or "
@@ -140,7 +141,7 @@ def variables_by_var(model: Any) -> list[Group]:
         op = variable.owner.op
         group = groups.setdefault(op.reduced.name, Group(op.reduced))
         group.variables[op.role] = variable
-        group.systems += op.systems
+        group.identification = group.identification or op.identification
     return list(groups.values())
 
 

@@ -97,7 +97,7 @@ class SVARStep(_pymc.Step):
         self._parts: list[tuple[Stream, list[str], str]] = []
         stats = list(COUNTS)
         for group in mine:
-            stream = Stream(Plan(group.reduced, group.systems, sampler), max_attempts)
+            stream = Stream(Plan(group.reduced, group.identification, sampler), max_attempts)
             stream.run_pilot()
             prefix = f"{group.reduced.name}_" if len(groups) > 1 else ""
             stats += [prefix + name for name in COUNTS if prefix]

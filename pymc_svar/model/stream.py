@@ -16,16 +16,11 @@ from pymc_svar.model.conjugate import (
     Plan,
     draw_block,
 )
-from pymc_svar.restrictions.checks import describe_conflicts
 
 _PILOT_ATTEMPTS = 2000
 # Once the pilot has found a draw, bad luck alone should never end a run.
 _GRACE = 20
 _TOLERATED_UNDECIDED = 0.002
-_WHY_UNDECIDED = (
-    "Some restrictions are equal or opposite to rounding error, as responses at distant horizons "
-    "become when one root dominates the VAR. Restrict nearer horizons."
-)
 
 
 class Stream:
@@ -81,11 +76,13 @@ class Stream:
                 "discards those draws, but the data speak against these restrictions. Report "
                 "shocks.empty_probability(idata) with the results; shocks.diagnose() says why."
             )
-        if undecided > _TOLERATED_UNDECIDED * tested:
+        identification = self._plan.identification
+        if identification and undecided > _TOLERATED_UNDECIDED * tested:
             warn(
                 f"The identified set is undecided at {undecided:,} of {tested:,} trial draws of "
                 f"the VAR {name!r}. Such draws are discarded and counted in "
-                f"sample_stats.undecided_sets, so the posterior is not exact. {_WHY_UNDECIDED}"
+                f"sample_stats.undecided_sets, so the posterior is not exact. "
+                f"{identification.why_undecided}"
             )
 
     def _draw(self, rng: np.random.Generator) -> Block:
@@ -97,20 +94,21 @@ class Stream:
         longer = (
             f"To search longer, pass step=svar.SVARStep(max_attempts={10 * self._max_attempts:_})."
         )
-        if tally[UNDECIDED_SET] > empty:
+        identification = self._plan.identification
+        if identification and tally[UNDECIDED_SET] > empty:
             return (
                 f"The identified set was undecided at {tally[UNDECIDED_SET]:,} and empty at "
-                f"{empty:,} draws in a row of the VAR {name!r}. {_WHY_UNDECIDED}"
+                f"{empty:,} draws in a row of the VAR {name!r}. {identification.why_undecided}"
             )
-        if not empty:
+        if not identification or not empty:
             return (
                 f"All of {unstable:,} draws in a row of the VAR {name!r} were explosive. Use "
                 f"stable=False, or difference the series that trend. {longer}"
             )
         # Enough attempts for about 200 admissible draws, without filling the memory.
         attempts = min(int(200 * (empty + unstable) / empty), 5000)
-        B, L, _ = self._plan.reduced.draw(attempts, np.random.default_rng(0))
-        found = "".join(describe_conflicts(system, B, L) for system in self._plan.systems)
+        phi, _ = self._plan.reduced.draw(attempts, np.random.default_rng(0))
+        found = identification.describe_conflicts(phi)
         rest = tally[UNDECIDED_SET] + unstable
         others = f" ({rest:,} more were explosive or undecided)" if rest else ""
         return (

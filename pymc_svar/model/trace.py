@@ -7,6 +7,7 @@ import xarray as xr
 
 from pymc_svar._jit import Floats
 from pymc_svar.analysis.draws import Draws
+from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.reduced_form.process import ReducedForm
 
 
@@ -18,7 +19,11 @@ def read_draws(idata: Any, reduced: ReducedForm, name: str, shocks: tuple[str, .
     Sigma = _matrices(posterior, f"{var}_Sigma", {**series, f"{var}_series_aux": design.series})
     Q = _matrices(posterior, f"{name}_Q", {f"{name}_basis": design.series, f"{name}_shock": shocks})
     L = np.ascontiguousarray(np.linalg.cholesky(Sigma), dtype=np.float64)
-    return Draws(design, shocks, B, L, Q, posterior["chain"].values, posterior["draw"].values)
+    g = np.empty((*L.shape[:2], 0))
+    if design.proxies.names:
+        g = _matrices(posterior, f"{var}_g", {**series, f"{var}_proxy": design.proxies.names})
+    chain, draw = posterior["chain"].values, posterior["draw"].values
+    return Draws(design, shocks, Phi(B, L, g), Q, chain, draw)
 
 
 def read_count(idata: Any, reduced: ReducedForm, name: str) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pymc_svar._arguments import flag
@@ -10,6 +11,10 @@ from pymc_svar.reduced_form.design import build_design
 from pymc_svar.reduced_form.posterior import conjugate_posterior
 from pymc_svar.reduced_form.priors import ConjugatePrior, Diffuse
 from pymc_svar.reduced_form.process import ReducedForm
+from pymc_svar.reduced_form.proxies import proxy_windows
+from pymc_svar.reduced_form.strength import proxy_strength, warn_of_weak_proxies
+
+_SUFFIXES = ("B", "Sigma", "series", "series_aux", "regressor")
 
 
 class VAR:
@@ -33,8 +38,11 @@ class VAR:
     exog : pandas.DataFrame, pandas.Series or array_like, optional
         Further regressors, which enter without lags. A pandas object is aligned by its index; an
         array needs one row for each row of `data`.
-    proxies : None
-        Not supported yet.
+    proxies : pandas.DataFrame, pandas.Series or array_like, optional
+        External instruments, for `proxy` and `instrumented_by`. They are aligned like `exog`, and
+        may be missing at any dates; a zero counts as an observation. They add ``{name}_g`` of
+        shape (n, p), the covariance of the residuals with each proxy. B and Sigma do not learn
+        from them.
     prior : Diffuse, Jeffreys or NormalInverseWishart, optional
         The default is ``Diffuse()``.
     stable : bool
@@ -47,6 +55,8 @@ class VAR:
         With the prefix of a nested model, if there is one.
     B, Sigma : TensorVariable
         For use in ``pm.Deterministic``.
+    g : TensorVariable
+        Only with `proxies`.
 
     See Also
     --------
@@ -77,18 +87,20 @@ class VAR:
         stable: bool = False,
     ) -> None:
         model = _pymc.current_model("VAR")
-        self.name = _pymc.reserve(model, name, ("B", "Sigma", "series", "series_aux", "regressor"))
-        if proxies is not None:
-            raise NotImplementedError("Proxies are not supported yet. Leave out `proxies`.")
+        self.name = _pymc.reserve(
+            model, name, _SUFFIXES + (() if proxies is None else ("g", "proxy"))
+        )
         self._prior = Diffuse() if prior is None else prior
         if not isinstance(self._prior, ConjugatePrior):
             raise TypeError(
                 "`prior` must be svar.Diffuse(), svar.Jeffreys() or "
                 f"svar.NormalInverseWishart(...), not {prior!r}."
             )
-        design = build_design(data, lags, constant, exog)
+        design = build_design(data, lags, constant, exog, proxies)
         posterior = conjugate_posterior(design, self._prior)
-        self._reduced = reduced = ReducedForm(self.name, design, posterior, flag("stable", stable))
+        stable, windows = flag("stable", stable), proxy_windows(design)
+        self._reduced = reduced = ReducedForm(self.name, design, posterior, stable, windows)
+        warn_of_weak_proxies(design, posterior.mean)
 
         rows, columns, regressors = (
             f"{self.name}_{dim}" for dim in ("series", "series_aux", "regressor")
@@ -102,11 +114,51 @@ class VAR:
         self.B = _pymc.add_variable(
             model, name, "B", reduced, posterior.mean, (rows, regressors), [self.Sigma]
         )
+        if names := design.proxies.names:
+            model.add_coords({f"{self.name}_proxy": names})
+            start, dims = np.ones((len(design.series), len(names))), (rows, f"{self.name}_proxy")
+            self.g = _pymc.add_variable(model, name, "g", reduced, start, dims, [self.B])
+
+    def proxy_strength(self) -> pd.DataFrame:
+        """Report how strongly each proxy is related to the residuals, at the posterior mean of B.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each proxy, over the dates at which it is observed.
+
+            ``observations``, ``nonzero``
+                How many dates those are, and at how many the proxy is not zero.
+            ``series``, ``F``, ``robust_F``
+                The series whose residual the proxy explains best; the F statistic of that first
+                stage; and the same with standard errors robust to heteroskedasticity (HC1).
+            ``r_squared``, ``p_value``
+                The regression of the proxy on all residuals, and its F test. For a valid proxy of
+                one shock, `r_squared` is their squared correlation.
+            ``weak``
+                Whether `F` is below 10 or `p_value` above 0.05. Declaring the VAR warns of this.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, pymc as pm, pymc_svar as svar
+        >>> values = np.random.default_rng(0).normal(size=(80, 3))
+        >>> data = pd.DataFrame(values[:, :2], columns=["output", "rate"])
+        >>> surprise = pd.Series(values[:, 1] + values[:, 2], name="surprise")[20:]
+        >>> with pm.Model():
+        ...     var = svar.VAR("var", data, lags=1, proxies=surprise)
+        >>> var.proxy_strength().loc["surprise", "series"]
+        'rate'
+        """
+        if not self._reduced.windows:
+            raise ValueError("The VAR has no proxies. Pass them as svar.VAR(..., proxies=...).")
+        return proxy_strength(self._reduced.design, self._reduced.posterior.mean)
 
     def __repr__(self) -> str:
         design = self._reduced.design
         lags = f"{design.lags} lag{'s' if design.lags > 1 else ''}"
         terms = ", ".join([lags, *design.regressors[design.lags * len(design.series) :]])
+        if design.proxies.names:
+            terms += f"; proxies: {', '.join(design.proxies.names)}"
         return (
             f"VAR {self.name!r}: {', '.join(design.series)}; {terms}; "
             f"{design.label(0)} to {design.calendar.label(-1)} ({len(design.y)} dates); "

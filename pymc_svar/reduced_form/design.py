@@ -9,7 +9,7 @@ import numpy as np
 from pymc_svar._arguments import flag, whole_number
 from pymc_svar._jit import Floats
 from pymc_svar.data.dates import Calendar
-from pymc_svar.data.table import Table, read_data, read_exog
+from pymc_svar.data.table import Table, read_data, read_exog, read_proxies
 
 # Columns of unit length that are this close to dependent leave few digits in a posterior.
 _COLLINEAR = 1e-11
@@ -29,6 +29,8 @@ class Design:
     lags : int
     calendar : Calendar
         All ``lags + T`` dates of the data.
+    proxies : Table
+        Over the T dates, with NaN where one is not observed. It may have no columns.
     """
 
     y: Floats
@@ -37,6 +39,7 @@ class Design:
     regressors: tuple[str, ...]
     lags: int
     calendar: Calendar
+    proxies: Table
 
     def locate(self, date: Any) -> int:
         """Return the row of `y` at `date`."""
@@ -53,7 +56,7 @@ class Design:
         return self.calendar.label(row + self.lags)
 
 
-def build_design(data: Any, lags: int, constant: bool, exog: Any) -> Design:
+def build_design(data: Any, lags: int, constant: bool, exog: Any, proxies: Any = None) -> Design:
     """Check the user's input and stack its lags."""
     lags = whole_number("lags", lags, least=1)
     table = read_data(data)
@@ -79,9 +82,8 @@ def build_design(data: Any, lags: int, constant: bool, exog: Any) -> Design:
             )
     x = np.hstack([*blocks, outside.values])
     x.flags.writeable = False
-    return Design(
-        table.values[lags:], x, table.names, (*names, *outside.names), lags, table.calendar
-    )
+    regressors, observed = (*names, *outside.names), read_proxies(proxies, table.calendar, lags)
+    return Design(table.values[lags:], x, table.names, regressors, lags, table.calendar, observed)
 
 
 def check_identified(design: Design) -> None:
@@ -94,7 +96,7 @@ def check_identified(design: Design) -> None:
             "lags, a longer sample, or a proper prior such as svar.NormalInverseWishart."
         )
     names = (*design.regressors, *design.series)
-    if culprits := _dependent(np.hstack([design.x, design.y]), names):
+    if culprits := list_dependent(np.hstack([design.x, design.y]), names):
         raise ValueError(
             f"These columns of the regression are collinear or zero over the sample: {culprits}. "
             "Drop a series or an `exog` column that the others determine exactly, such as a "
@@ -109,14 +111,16 @@ def _check_series(table: Table) -> None:
                 f"The series {name!r} is constant. Drop it; constant=True gives an intercept."
             )
     rows, n = table.values.shape
-    if rows > n and (culprits := _dependent(table.values - table.values.mean(axis=0), table.names)):
+    if rows > n and (
+        culprits := list_dependent(table.values - table.values.mean(axis=0), table.names)
+    ):
         raise ValueError(
             f"The series {culprits} are collinear: one is an exact linear function of the "
             "others. Drop one of them."
         )
 
 
-def _dependent(columns: Floats, names: Sequence[str]) -> str:
+def list_dependent(columns: Floats, names: Sequence[str]) -> str:
     """List the first column that the earlier ones determine, with those that determine it."""
     lengths = np.linalg.norm(columns, axis=0)
     upper = np.asarray(np.linalg.qr(columns / np.where(lengths > 0, lengths, 1.0), mode="r"))

@@ -41,14 +41,20 @@ def conjugate_posterior(design: Design, prior: ConjugatePrior) -> Posterior:
 def draw_phi(posterior: Posterior, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Draw B (count, n, k) and the Cholesky factor L (count, n, n) of Sigma."""
     n, k = posterior.mean.shape
+    L = draw_inverse_wishart(posterior.scale_root, posterior.dof, count, rng)
+    noise = multiply(rng.standard_normal((count * n, k)), posterior.root)
+    return posterior.mean + L @ noise.reshape(count, n, k), L
+
+
+def draw_inverse_wishart(
+    scale_root: Floats, dof: float, count: int, rng: np.random.Generator
+) -> Floats:
+    """Draw Cholesky factors (count, n, n), from one `scale_root` or from one for each draw."""
+    n = scale_root.shape[-1]
     # Bartlett's decomposition in reverse order: A'A is Wishart for a lower triangular A, so
     # L = scale_root @ inv(A) needs no factorisation.
     bartlett = np.zeros((count, n, n))
     below, diagonal = np.tril_indices(n, -1), np.arange(n)
     bartlett[:, *below] = rng.standard_normal((count, len(below[0])))
-    bartlett[:, diagonal, diagonal] = (
-        rng.chisquare(posterior.dof - diagonal[::-1], (count, n)) ** 0.5
-    )
-    L = np.tril(posterior.scale_root @ np.linalg.inv(bartlett))
-    noise = multiply(rng.standard_normal((count * n, k)), posterior.root)
-    return posterior.mean + L @ noise.reshape(count, n, k), L
+    bartlett[:, diagonal, diagonal] = rng.chisquare(dof - diagonal[::-1], (count, n)) ** 0.5
+    return np.tril(scale_root @ np.linalg.inv(bartlett))

@@ -7,7 +7,9 @@ import numpy as np
 from pymc_svar._jit import Floats
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.dynamics import are_stable
+from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.reduced_form.posterior import Posterior, draw_phi
+from pymc_svar.reduced_form.proxies import Window, draw_g
 
 _MAX_BATCHES = 500
 
@@ -20,25 +22,38 @@ class ReducedForm:
     design: Design
     posterior: Posterior
     stable: bool
+    windows: tuple[Window, ...]
 
-    def draw(self, attempts: int, rng: np.random.Generator) -> tuple[Floats, Floats, np.ndarray]:
-        """Draw phi; return B and L of the admissible draws, and which (attempts,) those were."""
-        B, L = draw_phi(self.posterior, attempts, rng)
+    def complete(self, B: Floats, L: Floats, rng: np.random.Generator) -> Phi:
+        """Add a draw of g, given B, to draws of B and L."""
+        return Phi(B, L, draw_g(self.windows, B, rng))
+
+    def admits(self, B: Floats) -> np.ndarray:
+        """Say which draws of B are stable, or need not be."""
         if not self.stable:
-            return B, L, np.ones(attempts, dtype=bool)
-        units = np.linalg.norm(self.posterior.scale_root, axis=1)
-        admissible = are_stable(B, self.design.lags, units)
-        return B[admissible], L[admissible], admissible
+            return np.ones(len(B), dtype=bool)
+        return are_stable(B, self.design.lags, np.linalg.norm(self.posterior.scale_root, axis=1))
 
-    def draw_admissible(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Return B and L of exactly `count` admissible draws."""
+    def draw(self, attempts: int, rng: np.random.Generator) -> tuple[Phi, np.ndarray]:
+        """Draw phi; return the admissible draws, and which (attempts,) those were."""
+        B, L = draw_phi(self.posterior, attempts, rng)
+        admissible = self.admits(B)
+        if self.stable:
+            B, L = B[admissible], L[admissible]
+        return self.complete(B, L, rng), admissible
+
+    def draw_unchecked(self, count: int, rng: np.random.Generator) -> Phi:
+        """Return `count` draws, stable or not."""
+        return self.complete(*draw_phi(self.posterior, count, rng), rng)
+
+    def draw_admissible(self, count: int, rng: np.random.Generator) -> Phi:
+        """Return exactly `count` admissible draws."""
         batches, found = [], 0
         for _ in range(_MAX_BATCHES):
-            batches.append(self.draw(count, rng))
-            found += len(batches[-1][0])
+            batches.append(self.draw(count, rng)[0])
+            found += len(batches[-1])
             if found >= count:
-                B, L, _ = (np.concatenate(parts)[:count] for parts in zip(*batches, strict=True))
-                return B, L
+                return Phi.join(batches)[:count]
         raise ValueError(
             f"Only {found:,} of {_MAX_BATCHES * count:,} draws of the VAR {self.name!r} were "
             "stable. Use stable=False, or difference the series that trend."

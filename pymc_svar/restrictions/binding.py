@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,16 @@ from pymc_svar._arguments import position
 from pymc_svar._jit import Integers
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.restrictions.forms import Form, broadcast_shape
-from pymc_svar.restrictions.quantity import DATE, HORIZON, SERIES, Argument, Quantity
+from pymc_svar.restrictions.quantity import (
+    DATE,
+    HORIZON,
+    OTHER_DIRECTIONS,
+    OTHER_SERIES,
+    PROXY,
+    SERIES,
+    Argument,
+    Quantity,
+)
 from pymc_svar.restrictions.rows import first_atom
 
 
@@ -102,7 +111,8 @@ def bind(form: Form, design: Design, shape: tuple[int, ...] = ()) -> BoundForm:
         values.append(value)
 
     index, weights = (np.concatenate(rows), np.concatenate(atoms)), np.concatenate(values)
-    total, gross = (sparse.coo_array((w, index)).tocsr() for w in (weights, np.abs(weights)))
+    extent = size, index[1].max(initial=0) + 1
+    total, gross = (sparse.coo_array((w, index), extent).tocsr() for w in (weights, abs(weights)))
     total.data[np.abs(total.data) <= 1e-14 * gross.data] = 0.0
     total.eliminate_zeros()
     return BoundForm(form, design, shape, total)
@@ -135,6 +145,18 @@ def _locate(argument: Argument, design: Design) -> Integers:
         return np.array([position("series", label, design.series) for label in argument.labels])
     if argument.dim == DATE:
         return np.array([design.locate(label) for label in argument.labels])
+    if argument.dim == OTHER_SERIES:
+        named = _locate(replace(argument, dim=SERIES), design)
+        return np.setdiff1d(np.arange(len(design.series)), named)
+    if argument.dim == PROXY:
+        if not design.proxies.names:
+            raise ValueError("The VAR has no proxies. Pass them as svar.VAR(..., proxies=...).")
+        return np.array([position(PROXY, label, design.proxies.names) for label in argument.labels])
+    if argument.dim == OTHER_DIRECTIONS:
+        n, members = len(design.series), np.unique(_locate(replace(argument, dim=PROXY), design))
+        if len(members) >= n:
+            raise ValueError(f"These proxies span every shock of {n} series. Name fewer.")
+        return n * np.sum(1 << members) + np.arange(n - len(members))
     return np.array(argument.labels)
 
 
@@ -143,9 +165,11 @@ def _at(array: np.ndarray, shape: tuple[int, ...], flat: int) -> Any:
 
 
 def _label(dim: str, place: int, design: Design) -> Any:
-    if dim == HORIZON:
+    if dim in (HORIZON, OTHER_DIRECTIONS):
         return int(place)
-    return design.series[place] if dim == SERIES else design.label(place)
+    if dim == DATE:
+        return design.label(place)
+    return (design.proxies.names if dim == PROXY else design.series)[place]
 
 
 def _coordinate(dim: str, places: Integers, design: Design) -> Any:

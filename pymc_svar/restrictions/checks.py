@@ -7,12 +7,13 @@ import numpy as np
 
 from pymc_svar._jit import Floats
 from pymc_svar.cone.cone import Cone
+from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.restrictions.rows import rows_at
 from pymc_svar.restrictions.system import System, weight_matrix
 
 
-def check_system(system: System, B: Floats, L: Floats) -> None:
-    """Refuse faults that do not depend on phi, as they show at a few draws of B and L."""
+def check_system(system: System, phi: Phi) -> None:
+    """Refuse faults that do not depend on phi, as they show at a few draws of phi."""
     subject = f"The shock {system.shock!r}"
     remedy = (
         "so its sign would be arbitrary. Add one that says which way a positive shock goes, such "
@@ -22,7 +23,7 @@ def check_system(system: System, B: Floats, L: Floats) -> None:
         raise ValueError(f"{subject} has no inequality, {remedy}")
     _check_opposites(system)
 
-    n = L.shape[-1]
+    n = phi.L.shape[-1]
     if system.layout.dimension == 0:
         written = dict.fromkeys(repr(system.written[rows[0].restriction]) for rows in system.zeros)
         raise ValueError(
@@ -31,20 +32,20 @@ def check_system(system: System, B: Floats, L: Floats) -> None:
         )
     if system.layout.sign_rows == 0:
         raise ValueError(f"{subject} has no inequality beyond what its zeros imply, {remedy}")
-    for conflict, _ in conflicts(system, B, L).most_common():
+    for conflict, _ in conflicts(system, phi).most_common():
         _check_forced_equality(system, conflict)
 
 
-def conflicts(system: System, B: Floats, L: Floats) -> Counter[tuple[int, ...]]:
-    """Count the sets of sign rows that conflict, over draws of B and L."""
+def conflicts(system: System, phi: Phi) -> Counter[tuple[int, ...]]:
+    """Count the sets of sign rows that conflict, over draws of phi."""
     r = len(system.zeros)
-    cones = (Cone(rows.T[r:], rows.T[:r]) for rows in _finite_rows(system, B, L))
+    cones = (Cone(rows.T[r:], rows.T[:r]) for rows in _finite_rows(system, phi))
     return Counter(rows for cone in cones if (rows := tuple(cone.conflict().tolist())))
 
 
-def describe_conflicts(system: System, B: Floats, L: Floats) -> str:
-    """List the commonest conflict over draws of B and L, and the restrictions most at fault."""
-    found = conflicts(system, B, L)
+def describe_conflicts(system: System, phi: Phi) -> str:
+    """List the commonest conflict over draws of phi, and the restrictions most at fault."""
+    found = conflicts(system, phi)
     if not found:
         return ""
     shares: Counter[int] = Counter()
@@ -55,7 +56,7 @@ def describe_conflicts(system: System, B: Floats, L: Floats) -> str:
     given = ", given its zeros" if system.zeros else ""
     return (
         f"\nThese restrictions on the shock {system.shock!r} cannot hold together{given} (the "
-        f"conflict found at {count} of {len(B)} draws):{_list_rows(system, rows)}"
+        f"conflict found at {count} of {len(phi)} draws):{_list_rows(system, rows)}"
         "\nHow often each written restriction was part of the conflict:"
     ) + "".join(
         f"\n    {times / found.total():4.0%}  {system.written[number]!r}"
@@ -67,9 +68,9 @@ def _list_rows(system: System, rows: Sequence[int]) -> str:
     return "".join(f"\n    {system.describe(row)}" for row in rows)
 
 
-def _finite_rows(system: System, B: Floats, L: Floats) -> Floats:
+def _finite_rows(system: System, phi: Phi) -> Floats:
     """Leave out draws that overflow, which the sampler reports unless it discards them anyway."""
-    rows = rows_at(system.program, B, L)
+    rows = rows_at(system.program, phi)
     return rows[(np.abs(rows) < 1e150).all(axis=(1, 2))]
 
 

@@ -52,9 +52,9 @@ class _Comparable:
 class Form(_Comparable):
     """An array of quantities, each linear in one shock's column q of Q.
 
-    Forms come from `irf`, `cumulative_irf`, `long_run`, `a0` and `shock`. They add, subtract and
-    scale, and broadcast by position as NumPy arrays do. Comparing a form with zero or with
-    another form gives a restriction, and dividing two gives a ratio.
+    Forms come from `irf`, `cumulative_irf`, `long_run`, `a0`, `shock` and `proxy`. They add,
+    subtract and scale, and broadcast by position as NumPy arrays do. Comparing a form with zero or
+    with another form gives a restriction, and dividing two gives a ratio.
 
     Examples
     --------

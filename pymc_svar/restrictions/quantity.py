@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-SERIES, HORIZON, DATE = "series", "horizon", "date"
+SERIES, HORIZON, DATE, PROXY = "series", "horizon", "date", "proxy"
+# Labels that stand for what they leave out: the other series, or the directions that are
+# orthogonal to some proxies.
+OTHER_SERIES, OTHER_DIRECTIONS = "other series", "other directions"
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """The kernel that turns a draw of phi into the rows of a set of forms.
 
 Every form is a weighted sum of *atoms*, each an n-vector that depends on phi. They are numbered
-in one sequence: ``a0`` of each series, ``long_run`` of each, ``shock`` at each date, and then
-``irf`` of each series at horizon 0, 1, and so on.
+in one sequence: ``a0`` of each series, ``long_run`` of each, ``proxy`` of each proxy, n places
+for each subset of the proxies, ``shock`` at each date, and then ``irf`` of each series at horizon
+0, 1, and so on. A subset is numbered by its bits, and its atoms span what is orthogonal to it.
 """
 
 from typing import NamedTuple
@@ -15,13 +16,15 @@ from pymc_svar._jit import Floats, Integers, inlined, kernel
 from pymc_svar._linalg import assign, combine, identity, solve_lower
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.dynamics import long_run_effects, propagate
+from pymc_svar.reduced_form.phi import Phi
 
 
 class Program(NamedTuple):
     """A sparse matrix of weights on just the atoms that some forms use.
 
     Row i is the sum of ``weights[j] * atom[slots[j]]`` for j from ``starts[i]`` to
-    ``starts[i + 1]``. `x` (k, dates) and `y` (n, dates) hold the data at the dates in use.
+    ``starts[i + 1]``. `x` (k, dates) and `y` (n, dates) hold the data at the dates in use, and
+    `subsets` the subsets in use of the VAR's `proxies`.
     """
 
     starts: Integers
@@ -32,23 +35,32 @@ class Program(NamedTuple):
     lags: int
     horizons: int
     long_run: bool
+    proxies: int
+    subsets: Integers
 
 
 def first_atom(name: str, design: Design) -> int:
     """Return the number of the first atom of the quantity called `name`."""
-    T, n = design.y.shape
-    return {"a0": 0, "long_run": n, "shock": 2 * n, "irf": 2 * n + T}[name]
+    (T, n), p = design.y.shape, len(design.proxies.names)
+    sizes = {"a0": n, "long_run": n, "proxy": p, "instrumented_by": n << p, "shock": T, "irf": 0}
+    return sum(list(sizes.values())[: list(sizes).index(name)])
 
 
 def compile_rows(weights: sparse.csr_array, design: Design) -> Program:
     """Compile weights (rows, atoms), leaving out the dates and horizons that no row uses."""
     n = len(design.series)
-    long_run, shock, irf = (first_atom(name, design) for name in ("long_run", "shock", "irf"))
+    long_run, proxy, subset, shock, irf = (
+        first_atom(name, design)
+        for name in ("long_run", "proxy", "instrumented_by", "shock", "irf")
+    )
     atoms = weights.indices.astype(np.int64)
-    is_shock = (shock <= atoms) & (atoms < irf)
+    slots = atoms.copy()
+    in_subset, is_shock = (subset <= atoms) & (atoms < shock), (shock <= atoms) & (atoms < irf)
+    subsets, places = np.unique((atoms[in_subset] - subset) // n, return_inverse=True)
+    slots[in_subset] = subset + n * places + (atoms[in_subset] - subset) % n
     dates, places = np.unique(atoms[is_shock] - shock, return_inverse=True)
-    slots = np.where(atoms >= irf, atoms - irf + shock + len(dates), atoms)
-    slots[is_shock] = shock + places
+    slots[is_shock] = subset + n * len(subsets) + places
+    slots[atoms >= irf] += subset + n * len(subsets) + len(dates) - irf
     return Program(
         starts=weights.indptr.astype(np.int64),
         slots=slots,
@@ -57,15 +69,18 @@ def compile_rows(weights: sparse.csr_array, design: Design) -> Program:
         y=np.ascontiguousarray(design.y[dates].T),
         lags=design.lags,
         horizons=int((atoms.max(initial=irf - 1) - irf) // n + 1),
-        long_run=bool(((long_run <= atoms) & (atoms < shock)).any()),
+        long_run=bool(((long_run <= atoms) & (atoms < proxy)).any()),
+        proxies=subset - proxy,
+        subsets=subsets,
     )
 
 
 @inlined
-def _build_atoms(program: Program, B: Floats, L: Floats, long_run: Floats) -> Floats:
+def _build_atoms(program: Program, B: Floats, L: Floats, given: Floats) -> Floats:
     """Return the atoms in use as the columns of an array (n, slots)."""
     n, dates = program.y.shape
-    first_irf = 2 * n + dates
+    first_shock = n + given.shape[0]
+    first_irf = first_shock + dates
     atoms = np.empty((n, first_irf + program.horizons * n))
 
     inverse = identity(n)
@@ -77,11 +92,11 @@ def _build_atoms(program: Program, B: Floats, L: Floats, long_run: Floats) -> Fl
             combine(B[i], program.x, residuals[i])
             for t in range(dates):
                 residuals[i, t] = program.y[i, t] - residuals[i, t]
-            combine(inverse[i, : i + 1], residuals, atoms[i, 2 * n : first_irf])
+            combine(inverse[i, : i + 1], residuals, atoms[i, first_shock:first_irf])
 
-    for i in range(n):
+    for i in range(given.shape[0]):
         for j in range(n):
-            atoms[j, n + i] = long_run[i, j]
+            atoms[j, n + i] = given[i, j]
 
     responses = np.empty((program.horizons, n, n))
     propagate(B, program.lags, L, responses)
@@ -93,10 +108,10 @@ def _build_atoms(program: Program, B: Floats, L: Floats, long_run: Floats) -> Fl
 
 
 @kernel
-def _build_rows(program: Program, B: Floats, L: Floats, long_run: Floats, out: Floats) -> None:
+def _build_rows(program: Program, B: Floats, L: Floats, given: Floats, out: Floats) -> None:
     starts, slots, weights = program.starts, program.slots, program.weights
     for draw in range(out.shape[0]):
-        atoms = _build_atoms(program, B[draw], L[draw], long_run[draw])
+        atoms = _build_atoms(program, B[draw], L[draw], given[draw])
         for row in range(out.shape[2]):
             # Unsigned indices spare numba its test for negative ones.
             first, last = np.uint64(starts[row]), np.uint64(starts[row + 1])
@@ -109,11 +124,24 @@ def _build_rows(program: Program, B: Floats, L: Floats, long_run: Floats, out: F
                 out[draw, i, row] = total
 
 
-def rows_at(program: Program, B: Floats, L: Floats) -> Floats:
-    """Return the rows, as columns (draws, n, rows), at draws of B (draws, n, k) and L."""
-    out = np.empty((*L.shape[:2], len(program.starts) - 1))
-    long_run = long_run_effects(B, program.lags, L) if program.long_run else L  # or never read
-    _build_rows(program, B, L, long_run, out)
+def _given_atoms(program: Program, phi: Phi) -> Floats:
+    """Return the atoms (draws, slots, n) that NumPy builds: the long run and the proxies'."""
+    long_run = long_run_effects(phi.B, program.lags, phi.L) if program.long_run else phi.L  # unread
+    if not program.proxies:
+        return long_run
+    proxies = np.linalg.solve(phi.L, phi.g)
+    blocks = [long_run, proxies.transpose(0, 2, 1)]
+    for subset in program.subsets:
+        members = np.flatnonzero(subset >> np.arange(program.proxies) & 1)
+        basis = np.linalg.qr(proxies[:, :, members], mode="complete")[0]
+        blocks.append(basis[:, :, ::-1].transpose(0, 2, 1))
+    return np.ascontiguousarray(np.concatenate(blocks, axis=1))
+
+
+def rows_at(program: Program, phi: Phi) -> Floats:
+    """Return the rows, as columns (draws, n, rows), at draws of phi."""
+    out = np.empty((*phi.L.shape[:2], len(program.starts) - 1))
+    _build_rows(program, phi.B, phi.L, _given_atoms(program, phi), out)
     return out
 
 
@@ -129,4 +157,4 @@ def generic_rows(program: Program) -> Floats:
     B[:, :n] += expm((skew := rng.normal(size=(n, n))) - skew.T)
     L = np.ascontiguousarray(np.linalg.cholesky(np.cov(rng.normal(size=(n, 3 * n)))))
     made_up = program._replace(x=rng.normal(size=(k, dates)), y=rng.normal(size=(n, dates)))
-    return rows_at(made_up, B[None], L[None])[0]
+    return rows_at(made_up, Phi(B[None], L[None], rng.normal(size=(1, n, program.proxies))))[0]

@@ -5,8 +5,18 @@ from typing import Any
 import numpy as np
 
 from pymc_svar._arguments import flag, whole_number
-from pymc_svar.restrictions.forms import Bundle, Form, Restriction
-from pymc_svar.restrictions.quantity import DATE, HORIZON, SERIES, Argument, Quantity
+from pymc_svar._limits import enforce
+from pymc_svar.restrictions.forms import Bundle, Comparison, Form, Restriction
+from pymc_svar.restrictions.quantity import (
+    DATE,
+    HORIZON,
+    OTHER_DIRECTIONS,
+    OTHER_SERIES,
+    PROXY,
+    SERIES,
+    Argument,
+    Quantity,
+)
 
 
 def irf(series: Any, horizons: Any = 0) -> Form:
@@ -168,11 +178,100 @@ def largest_shock(date: Any, *, sign: int = 1, absolute: bool = False) -> Restri
     return Bundle(tuple(parts), f"largest_shock({argument}{options})")
 
 
+def proxy(names: Any) -> Form:
+    """Return the covariance of the shock with the proxies `names`, in the proxies' units.
+
+    Parameters
+    ----------
+    names : str or list of str
+        Columns of the VAR's `proxies`. A list gives the dim ``proxy``.
+
+    Returns
+    -------
+    Form
+        Of shape () or (proxy,).
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> svar.proxy("surprise") >= 0
+    proxy(surprise) >= 0
+    """
+    return _form("proxy", Argument.read(PROXY, names))
+
+
+def instrumented_by(names: Any) -> Restriction:
+    """Confine the shock to the space that the proxies `names` span.
+
+    Put it on as many shocks as it names proxies, and it says that those proxies are uncorrelated
+    with every other shock. One proxy point-identifies one shock, up to a sign that you must give.
+
+    Parameters
+    ----------
+    names : str or list of str
+        Columns of the VAR's `proxies`.
+
+    Returns
+    -------
+    Restriction
+        n - p zeros, for n series and p names.
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> [svar.instrumented_by("surprise"), svar.proxy("surprise") >= 0]
+    [instrumented_by(surprise), proxy(surprise) >= 0]
+    """
+    argument = Argument.read(PROXY, names)
+    outside = _form("instrumented_by", Argument(OTHER_DIRECTIONS, argument.labels, is_axis=True))
+    return Comparison(outside, "==", f"instrumented_by({argument})")
+
+
+def recursive(series: Any) -> dict[str, list[Restriction]]:
+    """Return the restrictions that give the Cholesky shocks with `series` in this order.
+
+    Each shock is named after its series. It raises that series on impact, leaves the earlier ones
+    unmoved, and has no later one in its own equation. Each entry thus identifies its shock alone,
+    and can be taken out, renamed, or combined with other shocks.
+
+    Parameters
+    ----------
+    series : list of str
+        In any order, whatever that of the data. Series that are left out come last, and their
+        shocks stay unidentified.
+
+    Returns
+    -------
+    dict of str to list of restrictions
+        For `Shocks`.
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> svar.recursive(["gdp", "ffr"])
+    {'gdp': [recursive(gdp)], 'ffr': [recursive(ffr, after [gdp])]}
+    """
+    order = tuple(map(str, Argument.read(SERIES, series).labels or ()))
+    restrictions: dict[str, list[Restriction]] = {}
+    for place, name in enumerate(order):
+        if name in restrictions:
+            raise ValueError(f"{name!r} is listed twice in svar.recursive. List each series once.")
+        later = Argument(OTHER_SERIES, order[: place + 1], is_axis=True)
+        parts, after = [irf(name) >= 0, _form("a0", later) == 0], ""
+        if place:
+            parts.append(irf(order[:place]) == 0)
+            after = f", after {Argument.read(SERIES, order[:place])}"
+        restrictions[name] = [Bundle(tuple(parts), f"recursive({name}{after})")]
+    return restrictions
+
+
 def _form(name: str, *arguments: Argument) -> Form:
     return Form(((np.array(1.0), Quantity(name, arguments)),))
 
 
 def _horizons(given: Any) -> Argument:
+    if isinstance(given, range) and given:  # before it is spelled out
+        enforce("horizon", max(given[0], given[-1]), "The horizon", "Use a nearer one")
     argument = Argument.read(HORIZON, given)
     labels = argument.labels or ()
     for horizon in labels:
@@ -182,4 +281,5 @@ def _horizons(given: Any) -> Argument:
                 "from 0 for the impact."
             )
     checked = tuple(whole_number("horizons", horizon, least=0) for horizon in labels)
+    enforce("horizon", max(checked), "The horizon", "Use a nearer one")
     return Argument(HORIZON, checked, argument.is_axis)

@@ -1,0 +1,189 @@
+"""The methods of `Shocks` that examine the identified set itself."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar._arguments import position, whole_number
+from pymc_svar.analysis.diagnosis import Diagnosis, diagnose
+from pymc_svar.analysis.identified import identified_set
+from pymc_svar.analysis.sampler_check import SamplerCheck, check_sampler
+from pymc_svar.cone.sampling import choose_sampler
+from pymc_svar.cone.targets import choose_bounder
+from pymc_svar.model.results import Results
+from pymc_svar.model.trace import read_count
+from pymc_svar.restrictions.forms import Form, Ratio
+from pymc_svar.restrictions.vocabulary import irf
+
+Seed = int | np.random.Generator | None
+
+
+class SetResults(Results):
+    """The part of `Shocks` that bounds, diagnoses and checks the identified set."""
+
+    def empty_probability(self, idata: Any) -> float:
+        """Return the posterior probability that the identified set is empty.
+
+        It is the share of the sampler's draws of (B, Sigma) that were discarded for that reason.
+        Under ``stable=True`` it is a share of the stable draws. A high value is evidence against
+        the restrictions.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            The result of ``pm.sample()``.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        With `shocks` and `idata` as in the example of `Shocks`:
+
+        >>> shocks.empty_probability(idata)
+        0.0
+        """
+        self._draws(idata)  # refuses the trace of another model
+        empty = read_count(idata, self._reduced, "empty_sets")
+        undecided = read_count(idata, self._reduced, "undecided_sets")
+        return float(empty.sum() / (empty.sum() + undecided.sum() + empty.size))
+
+    def identified_set(
+        self,
+        idata: Any,
+        shock: str,
+        form: Form | Ratio,
+        *,
+        method: str = "auto",
+        max_rays: int = 100_000,
+        max_combinations: int = 5_000_000,
+        progressbar: bool = True,
+    ) -> xr.DataArray:
+        """Return the least and greatest value that the restrictions allow a form, at each draw.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            The result of ``pm.sample()``.
+        shock : str
+        form : Form or Ratio
+            For responses to a unit shock, divide by its impact: ``irf("gdp", h) / irf("ffr", 0)``.
+            Where the denominator can be zero, a bound can be infinite, and a warning says so.
+        method : {"auto", "active_set", "gradient"}
+            See `Cone.bounds`. Ratios need ``"auto"``.
+        max_rays, max_combinations : int
+            See `Cone.bounds`; each limit applies to one draw.
+        progressbar : bool
+            Show a bar if the job takes more than two seconds.
+
+        Returns
+        -------
+        xarray.DataArray, dims (chain, draw, the form's dims, bound)
+            The boolean coordinate ``certified`` has the same dims. Where it is false, the entry
+            is the best value found and the true set may be wider: always under ``"gradient"``,
+            and with a warning under ``"auto"``. The coordinate ``position`` says where the
+            sampled value lies in its set, from 0 to 1; tables and plots use it to refuse the
+            values of another quantity.
+
+        See Also
+        --------
+        posterior_mean_set, robust_interval, probability_bounds, robust_summary
+
+        Examples
+        --------
+        With `shocks` and `idata` as in the example of `Shocks`:
+
+        >>> bounds = shocks.identified_set(idata, "supply", svar.irf("prices", range(4)))
+        >>> bounds.dims, bool(bounds["certified"].all())
+        (('chain', 'draw', 'horizon', 'bound'), True)
+        """
+        system = self._identification.systems[position("shock", shock, self._identification.names)]
+        bounder = choose_bounder(method, max_rays, max_combinations)
+        return identified_set(self._draws(idata), system, form, bounder, progressbar)
+
+    def diagnose(self, *, draws: int = 1000, random_seed: Seed = None) -> Diagnosis:
+        """Say why the identified set is empty or tight. It needs no trace.
+
+        Parameters
+        ----------
+        draws : int
+            Draws of (B, Sigma) from the reduced-form posterior.
+        random_seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        Diagnosis
+            With ``empty_probability``, its ``standard_error``, and a ``table`` that gives for
+            each written restriction how often it is part of a conflict (``in_conflict``, among
+            empty sets), how often it ``binds`` (among the others), and the probability of an
+            empty set without it (``empty_without``).
+
+        Examples
+        --------
+        With `shocks` as in the example of `Shocks`:
+
+        >>> shocks.diagnose(random_seed=1).table["binds"].tolist()
+        [1.0, 1.0]
+        """
+        (system,) = self._identification.systems
+        draws = whole_number("draws", draws, least=1)
+        return diagnose(self._reduced, system, draws, np.random.default_rng(random_seed))
+
+    def check_sampler(
+        self,
+        *,
+        method: str = "auto",
+        form: Form | Ratio | None = None,
+        phi_draws: int = 6,
+        draws: int = 2000,
+        burn_in: int = 3,
+        thin: int = 2,
+        max_proposals: int = 10_000_000,
+        random_seed: Seed = None,
+    ) -> SamplerCheck:
+        """Compare a sampler of Q with independent exact draws. It needs no trace.
+
+        Parameters
+        ----------
+        method : {"auto", "gibbs", "rejection"}
+            The sampler to check; see `Cone.sample`.
+        form : Form or Ratio, optional
+            The quantities to compare. The default is the impact on every series.
+        phi_draws : int
+            How many draws of (B, Sigma), with nonempty sets, to check it at.
+        draws : int
+            Draws of Q from each side, at each of those.
+        burn_in, thin, max_proposals : int
+            Options of the sampler; see `Cone.sample`.
+        random_seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        SamplerCheck
+            With the verdict ``passed``, a ``table`` of Kolmogorov-Smirnov tests, effective sample
+            sizes, autocorrelations and times, and the ``samples``. A correct sampler is flagged
+            in at most 1 check of 1,000.
+
+        See Also
+        --------
+        plot_sampler_check
+
+        Examples
+        --------
+        With `shocks` as in the example of `Shocks`:
+
+        >>> shocks.check_sampler(random_seed=1).passed
+        True
+        """
+        (system,) = self._identification.systems
+        return check_sampler(
+            self._reduced,
+            system,
+            irf(self._reduced.design.series) if form is None else form,
+            choose_sampler(method, burn_in, thin, max_proposals),
+            whole_number("phi_draws", phi_draws, least=1),
+            whole_number("draws", draws, least=100),
+            np.random.default_rng(random_seed),
+        )
