@@ -9,6 +9,7 @@ from pymc_svar._arguments import position
 from pymc_svar.analysis.draws import Draws
 from pymc_svar.analysis.evaluation import evaluate
 from pymc_svar.analysis.responses import impulse_responses
+from pymc_svar.model.stamp import Stamp, check_stamp
 from pymc_svar.model.trace import read_draws
 from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.restrictions.forms import Form, Ratio
@@ -21,6 +22,7 @@ class Results:
     name: str
     _reduced: ReducedForm
     _identification: Identification
+    _stamps: tuple[Stamp, Stamp]
 
     def evaluate(self, idata: Any, shock: str, form: Form | Ratio) -> xr.DataArray:
         """Return the value of a form, or of a ratio of forms, at each draw.
@@ -85,4 +87,7 @@ class Results:
         return impulse_responses(self._draws(idata), horizon, cumulative, scale)
 
     def _draws(self, idata: Any) -> Draws:
-        return read_draws(idata, self._reduced, self.name, self._identification.names)
+        draws = read_draws(idata, self._reduced, self.name, self._identification.names)
+        for stamp in self._stamps:
+            check_stamp(idata, stamp)
+        return draws

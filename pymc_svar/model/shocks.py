@@ -8,6 +8,7 @@ import numpy as np
 from pymc_svar._arguments import one_of
 from pymc_svar.model import _pymc
 from pymc_svar.model.sets import SetResults
+from pymc_svar.model.stamp import stamp_shocks
 from pymc_svar.model.var import VAR
 from pymc_svar.restrictions.forms import Restriction
 from pymc_svar.restrictions.identification import identify
@@ -77,6 +78,7 @@ class Shocks(SetResults):
         self._reduced = reduced = var._reduced
         phi = reduced.draw_unchecked(_CHECK_DRAWS, np.random.default_rng(0))
         self._identification = identification = identify(restrictions, reduced.design, phi)
+        self._stamps = stamp_shocks(model, name, var._stamp, identification, prior)
 
         basis, shock = f"{self.name}_basis", f"{self.name}_shock"
         model.add_coords({basis: reduced.design.series, shock: identification.names})

@@ -59,10 +59,18 @@ def _matrices(posterior: Any, name: str, coords: dict[str, tuple[str, ...]]) -> 
             "slices, as in idata.sel(chain=[0]), so that every dim remains."
         )
     for dim, labels in coords.items():
-        if (found := tuple(map(str, array[dim].values))) != labels:
+        found = tuple(map(str, array[dim].values))
+        if dim.endswith("_shock") and found != labels and sorted(found) == sorted(labels):
+            array = array.isel({dim: [found.index(label) for label in labels]})
+        elif found != labels:
             raise ValueError(
                 f"The trace is from another model: its {dim} are {', '.join(found)}, and this "
                 f"model's are {', '.join(labels)}. Pass the trace that this model gave."
             )
     values = array.transpose(*dims).values
+    if not values.size or not np.isfinite(values).all():
+        raise ValueError(
+            f"{name!r} in the trace has {'missing values' if values.size else 'no draws'}. Select "
+            "the chains and draws that are complete, as in idata.sel(draw=slice(0, 499))."
+        )
     return np.require(values.reshape(-1, *values.shape[2:]), np.float64, ["C", "W"])

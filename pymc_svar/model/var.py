@@ -7,6 +7,7 @@ import pandas as pd
 
 from pymc_svar._arguments import flag
 from pymc_svar.model import _pymc
+from pymc_svar.model.stamp import stamp_var
 from pymc_svar.reduced_form.design import build_design
 from pymc_svar.reduced_form.posterior import conjugate_posterior
 from pymc_svar.reduced_form.priors import ConjugatePrior, Diffuse
@@ -101,6 +102,7 @@ class VAR:
         stable, windows = flag("stable", stable), proxy_windows(design)
         self._reduced = reduced = ReducedForm(self.name, design, posterior, stable, windows)
         warn_of_weak_proxies(design, posterior.mean)
+        self._stamp = stamp_var(model, name, design, self._prior, stable)
 
         rows, columns, regressors = (
             f"{self.name}_{dim}" for dim in ("series", "series_aux", "regressor")

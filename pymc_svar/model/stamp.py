@@ -1,0 +1,197 @@
+"""The stamp that a component leaves in a trace: a format version and a fingerprint of its input.
+
+docs/saving.md defines the format. Saved traces depend on every detail of it, so a change needs a
+new `FORMAT_VERSION`, with the old one still read. Only adding a setting does not.
+"""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from pymc_svar._jit import Floats
+from pymc_svar.reduced_form.design import Design
+from pymc_svar.restrictions.identification import Identification
+from pymc_svar.restrictions.rows import first_atom
+from pymc_svar.restrictions.system import Row, System
+
+FORMAT_VERSION = 1
+_SUMS = 3
+_KINDS = ("a0", "long_run", "proxy", "instrumented_by", "shock", "irf")  # as rows.py orders them
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """The `fingerprint` of the component `name`, which belongs to the VAR with `design`."""
+
+    name: str
+    design: Design
+    fingerprint: dict[str, Any]
+
+
+def stamp_var(model: Any, name: str, design: Design, prior: object, stable: bool) -> Stamp:
+    """Record the data and settings of the VAR that is being declared as `name`."""
+    weights = _weights(len(design.y) + design.lags)
+    dates = design.calendar.index[[0, -1]]
+    fingerprint = {
+        "settings": {"prior": type(prior).__name__, "stable": bool(stable)},
+        "rows": len(design.calendar.index),
+        "dates": [d.isoformat() if isinstance(d, pd.Timestamp) else float(d) for d in dates],
+        "columns": {label: _sums(values, weights) for label, values in _columns(design)},
+    }
+    return _record(model, name, design, fingerprint)
+
+
+def stamp_shocks(
+    model: Any, name: str, var: Stamp, identification: Identification, prior: str
+) -> tuple[Stamp, Stamp]:
+    """Record the restrictions of the component `name`; return the VAR's stamp and its own."""
+    shocks = {
+        system.shock: {
+            "sha256": _digest(system, var.design),
+            "written": sorted(map(repr, system.written)),  # for messages; never compared
+        }
+        for system in identification.systems
+    }
+    fingerprint = {"settings": {"var": var.name, "prior": prior}, "shocks": shocks}
+    return var, _record(model, name, var.design, fingerprint)
+
+
+def check_stamp(idata: Any, stamp: Stamp) -> None:
+    """Refuse a trace that bears another stamp. One from before there were stamps passes."""
+    try:
+        saved = idata["constant_data"][f"{stamp.name}_format"]
+    except KeyError:
+        return
+    if (version := int(saved.values.max())) > FORMAT_VERSION:
+        raise ValueError(
+            f"The trace has format {version}, and this release of pymc_svar reads formats up to "
+            f"{FORMAT_VERSION}. Upgrade pymc_svar."
+        )
+    for text in saved[f"{stamp.name}_fingerprint"].values.ravel():
+        if differences := list(_differences(json.loads(text), stamp)):
+            raise ValueError(
+                f"The trace is from another model: {'; '.join(differences)}. Declare "
+                f"{stamp.name!r} as it was when the trace was sampled, or sample again."
+            )
+
+
+def _record(model: Any, name: str, design: Design, fingerprint: dict[str, Any]) -> Stamp:
+    # Data must be numbers, so the text travels as a label. Nothing in the model reads it.
+    full = model.name_for(name)
+    model.add_coords({f"{full}_fingerprint": [json.dumps(fingerprint, sort_keys=True)]})
+    with model:
+        pm.Data(f"{name}_format", np.array([FORMAT_VERSION]), dims=f"{full}_fingerprint")
+    return Stamp(full, design, fingerprint)
+
+
+def _columns(design: Design) -> Iterator[tuple[str, Floats]]:
+    """Yield the columns of numbers that the user gave, as far as the VAR uses them."""
+    n, lags = len(design.series), design.lags
+    data = np.vstack([design.x[0, : n * lags].reshape(lags, n)[::-1], design.y])
+    for kind, names, values in (
+        ("series", design.series, data),
+        ("regressor", design.regressors[n * lags :], design.x[:, n * lags :]),
+        ("proxy", design.proxies.names, np.nan_to_num(design.proxies.values)),
+        ("coverage of the proxy", design.proxies.names, np.isfinite(design.proxies.values) * 1.0),
+    ):
+        yield from ((f"{kind} '{name}'", values[:, j]) for j, name in enumerate(names))
+
+
+def _weights(rows: int) -> Floats:
+    """Return fixed weights (_SUMS, rows) of either sign, between 1 and 2 in size."""
+    stream = hashlib.shake_256(b"pymc_svar").digest(2 * _SUMS * rows)
+    numbers = np.frombuffer(stream, "<i2").reshape(rows, _SUMS).T / 32768
+    return numbers + np.where(numbers < 0, -1, 1)
+
+
+def _sums(values: Floats, weights: Floats) -> list[float]:
+    # Unlike a hash, even of rounded values, sums can be compared with room for the last bits.
+    return [math.fsum(own[: len(values)] * values) for own in weights]
+
+
+def _digest(system: System, design: Design) -> str:
+    """Hash the distinct rows of a shock's restrictions, however they were grouped or listed."""
+    starts = {kind: first_atom(kind, design) for kind in _KINDS}
+    rows = {_spell(group[0], design, starts) for group in (*system.zeros, *system.signs)}
+    return hashlib.sha256("\n".join(sorted(rows)).encode()).hexdigest()
+
+
+def _spell(row: Row, design: Design, starts: dict[str, int]) -> str:
+    atoms, weights = row.terms()
+    terms = sorted(zip((_atom(atom, design, starts) for atom in atoms), weights, strict=True))
+    unit = max(map(abs, weights)) * (1 if row.direction or terms[0][1] > 0 else -1)
+    spelled = [[*atom, f"{weight / unit:.9e}"] for atom, weight in terms]
+    return json.dumps([">=" if row.direction else "==", *spelled])
+
+
+def _atom(atom: int, design: Design, starts: dict[str, int]) -> tuple[Any, ...]:
+    """Name an atom in the user's terms, since its number may change between releases."""
+    kind = [kind for kind in _KINDS if starts[kind] <= atom][-1]
+    place, proxies = atom - starts[kind], design.proxies.names
+    if kind == "shock":
+        return kind, place + design.lags
+    if kind == "proxy":
+        return kind, proxies[place]
+    block, within = divmod(place, len(design.series))
+    if kind == "instrumented_by":
+        return kind, sorted(name for j, name in enumerate(proxies) if block >> j & 1), within
+    return (kind, design.series[within], block) if kind == "irf" else (kind, design.series[within])
+
+
+def _differences(saved: dict[str, Any], stamp: Stamp) -> Iterator[str]:
+    own = stamp.fingerprint
+    for key, value in own["settings"].items():
+        if (theirs := saved["settings"].get(key, value)) != value:
+            yield f"it has {key}={theirs}, and this model has {key}={value}"
+    if "columns" in own:
+        yield from _data_differences(saved, own, stamp.design)
+    for shock, ours in own.get("shocks", {}).items():
+        if (theirs := saved["shocks"][shock])["sha256"] != ours["sha256"]:
+            sides = (("the trace", theirs, ours), ("this model", ours, theirs))
+            details = [
+                f"only {side} has `{'`, `'.join(extra)}`"
+                for side, one, other in sides
+                if (extra := [text for text in one["written"] if text not in other["written"]])
+            ]
+            detail = " and ".join(details) or "in labels or digits that are not printed"
+            yield f"the restrictions on the shock {shock!r} differ ({detail})"
+
+
+def _data_differences(saved: dict[str, Any], own: dict[str, Any], design: Design) -> Iterator[str]:
+    calendar = design.calendar
+    if saved["rows"] != own["rows"] or not all(
+        _is_date_of(date, row, design) for date, row in zip(saved["dates"], (0, -1), strict=True)
+    ):
+        first, last = (
+            date.removesuffix("T00:00:00") if isinstance(date, str) else f"{date:g}"
+            for date in saved["dates"]
+        )
+        yield (
+            f"its data have {saved['rows']} rows, from {first} to {last}, and this model's have "
+            f"{own['rows']}, from {calendar.label(0)} to {calendar.label(-1)}"
+        )
+        return
+    if unmatched := sorted(saved["columns"].keys() ^ own["columns"].keys()):
+        yield f"only one of them has the {', the '.join(unmatched)}"
+        return
+    changed = []
+    for label, values in _columns(design):
+        room = 1e-9 * np.ptp(values) + 1e-14 * len(values) * np.abs(values).max()
+        if np.abs(np.subtract(saved["columns"][label], own["columns"][label])).max() > room:
+            changed.append(label)
+    if changed:
+        yield f"the data differ in the {', the '.join(changed)}"
+
+
+def _is_date_of(date: str | float, row: int, design: Design) -> bool:
+    periods = design.calendar.periods
+    if periods is None or not isinstance(date, str):
+        return periods is None and date == float(design.calendar.index[row])
+    return periods[row].start_time <= pd.Timestamp(date) <= periods[row].end_time
