@@ -2,12 +2,18 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+import xarray as xr
 from support import declare, fit, sample, simulated, stacked
 
 import pymc_svar as svar
+from pymc_svar.data.dates import read_calendar
+from pymc_svar.reduced_form.design import build_design
 
 DATA = simulated(60)
 MONTHLY = DATA.set_axis(pd.date_range("1990-01-31", periods=60, freq="ME"))
+DATED = DATA.rename_axis("date").reset_index()
+CODED = MONTHLY.index.strftime("%Y%m").astype(int)
+QUARTERS = DATA.index.to_period()
 
 
 def with_cell(value, dtype=float):
@@ -25,7 +31,14 @@ def with_cell(value, dtype=float):
         (with_cell(-np.inf), "'rate' of `data` is infinite at 1995Q2"),
         (with_cell("n/a", object), "'rate' of `data` holds 'n/a' at 1995Q2.*pd.to_numeric"),
         (with_cell(".", str), r"'rate' of `data` holds '\.' at 1995Q2"),
-        (DATA.rename_axis("date").reset_index(), r"set_index\('date'\)"),
+        (DATA.assign(date=DATA.index), r"set_index\('date'\)"),
+        (DATED.assign(end=DATA.index), "several columns of dates: 'date', 'end'"),
+        (DATED.assign(date=DATED.date.shift()), "Row 0 of `data` has no date"),
+        (DATED.assign(date=[*DATA.index[1:].astype(str), "soon"]), "'soon' is not a date"),
+        (DATED.assign(date=DATA.index.strftime("%b-%y")), "does not say its century"),
+        (DATED.drop(21), "quarter is missing from `data`: 1995Q2"),
+        (DATA.set_axis(CODED).drop(199110), "month is missing from `data`: 1991-10"),
+        (pd.concat({"US": DATA, "UK": DATA}), "several levels"),
         (DATA[:14], "too few rows for 2 lags.*at least 15 rows, and there are 14"),
         (DATA[:2], "too few rows for 2 lags"),
         (DATA.assign(money=3.0), "'money' is constant"),
@@ -40,10 +53,23 @@ def with_cell(value, dtype=float):
         (DATA.set_axis(pd.bdate_range("2020", periods=90).delete(range(20, 50))), "is missing"),
         (DATA[::-1], "must increase.*sort_index"),
         (DATA.set_axis([pd.NaT, *DATA.index[1:]]), "Row 0 of `data` has no date"),
-        (DATA.set_axis(DATA.index.strftime("%d/%m/%Y")), "neither numbers nor ISO dates"),
+        (DATA.set_axis([f"01/07/{year}" for year in range(1950, 2010)]), "ambiguous.*format="),
+        (DATA.set_axis([f"row {row}" for row in range(60)]), "'row 0' is not a date"),
         (DATA.set_axis(["a", "b", "a", "c"], axis=1), "two columns called 'a'"),
         (DATA[["rate"]], "two or more series"),
-        (DATA.to_numpy(), "must be a pandas DataFrame"),
+        (DATA.rate, "two or more series"),
+        (np.ones((60, 2, 2)), r"array of shape \(rows, series\)"),
+        (xr.DataArray(DATA), r"\.to_pandas\(\)"),
+        ([[1.0, 2.0], [3.0]], "differ in length"),
+        (
+            np.ma.masked_equal(DATA.to_numpy(), DATA.rate.iloc[21]),
+            "'y2' of `data` is missing at 21",
+        ),
+        ("monetary.csv", r"svar.read_series\(path\)"),
+        (
+            np.ones((4, 201)),
+            r"series is 201, past the limit of 200. Transpose.*limits.series = 201",
+        ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -58,6 +84,7 @@ def test_bad_data_are_refused_and_leave_the_model_empty(data, message):
     ("options", "message"),
     [
         ({"lags": 0}, "`lags` must be 1 or more"),
+        ({"lags": 401}, "lags is 401, past the limit of 400.*svar.limits.lags = 401"),
         ({"lags": 2.0}, "`lags` must be an integer"),
         ({"constant": "no"}, "`constant` must be True or False"),
         ({"prior": svar.Diffuse}, r"`prior` must be svar.Diffuse\(\)"),
@@ -132,7 +159,9 @@ def test_every_spelling_finds_the_same_row(index, spellings):
         ("1992", "longer than one period"),
         ("01/02/1992", "Write the year first"),
         ("1992-13", "Cannot read"),
-        ("199201", "Cannot read"),
+        ("Jan-92", "in full"),
+        ("1992.1", "it can be 1992-01 or 1992Q1 or 1992-10"),
+        ("1992.08", "it can be 1992-08 or 1992-02"),
         ("1992.4", "Cannot read"),
         (7, "Cannot read"),
     ],
@@ -140,3 +169,94 @@ def test_every_spelling_finds_the_same_row(index, spellings):
 def test_bad_dates(date, message):
     with pytest.raises(ValueError, match=message):
         declare([svar.shock(date) >= 0], MONTHLY)
+
+
+def numbered(frame):
+    return frame.reset_index(drop=True)
+
+
+# Each puts the dates of a quarterly frame somewhere else.
+FORMS = {
+    "period ends": lambda f: f.set_axis(f.index + pd.offsets.QuarterEnd()),
+    "periods": lambda f: f.to_period(),
+    "text index": lambda f: f.set_axis(f.index.to_period().strftime("%Y:%q")),
+    "day-first index": lambda f: f.set_axis(f.index.strftime("%d/%m/%Y")),
+    "coded index": lambda f: f.set_axis(f.index.strftime("%Y%m").astype(int)),
+    "timestamp column": lambda f: numbered(f.assign(when=f.index)),
+    "date column": lambda f: numbered(f.assign(when=f.index.date)),
+    "period column": lambda f: numbered(f.assign(when=f.index.to_period())),
+    "text column": lambda f: numbered(f.assign(when=f.index.to_period().strftime("%Y Q%q"))),
+    "fraction column": lambda f: numbered(f.assign(Date=f.index.year + (f.index.month - 1) / 12)),
+    "year and quarter": lambda f: numbered(
+        f.assign(year=1.0 * f.index.year, quarter=f.index.quarter)
+    ),
+    "levels": lambda f: f.set_index([f.index.year.rename("year"), f.index.quarter.rename("qtr")]),
+    "dict": lambda f: {"date": f.index, **{name: f[name].to_numpy() for name in f}},
+    "records": lambda f: f.to_records(),
+}
+
+
+@pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
+def test_data_exog_and_proxies_take_dates_in_any_place(form):
+    longer = simulated(80, seed=1)
+    exog, proxy = longer[["rate"]], longer[["money"]][20:]
+    design = build_design(form(DATA[4:]), 2, True, form(exog), form(proxy))
+    assert design.series == tuple(DATA.columns)
+    assert design.calendar.periods.equals(QUARTERS[4:])
+    np.testing.assert_array_equal(design.y, DATA[6:])
+    np.testing.assert_array_equal(design.x[:, -1], longer.rate[6:60])
+    np.testing.assert_array_equal(design.proxies.values, proxy.reindex(DATA.index[6:]))
+
+
+def test_columns_of_one_frame_align_when_its_dates_are_a_column():
+    frame = DATED[4:]
+    design = build_design(frame[["date", "output", "prices"]], 2, True, DATED.rate, frame.money[9:])
+    np.testing.assert_array_equal(design.x[:, -1], DATA.rate[6:])
+    np.testing.assert_array_equal(design.proxies.values[:, 0], [*[np.nan] * 7, *DATA.money[13:]])
+
+
+def test_numbers_that_are_no_dates_stay_series_and_regressors():
+    data = numbered(DATA).rename(columns={"money": "time"})
+    exog = pd.DataFrame({"year": np.arange(1950, 2010), "oil": DATA.rate.to_numpy() ** 2})
+    design = build_design(data, 1, True, exog)
+    assert (design.series[-1], design.regressors[-2:]) == ("time", ("year", "oil"))
+    assert design.calendar.periods is None
+
+
+def test_an_array_gives_the_draws_of_its_frame():
+    _, named = fit([svar.irf("rate") >= 0, svar.shock("1995Q2") >= 0], 5, data=DATA)
+    _, plain = fit([svar.irf("y2") >= 0, svar.shock(21) >= 0], 5, data=DATA.to_numpy())
+    np.testing.assert_array_equal(stacked(plain, "shocks_impact"), stacked(named, "shocks_impact"))
+
+
+def test_limits_on_series_and_lags_can_be_moved(monkeypatch):
+    monkeypatch.setattr(svar.limits, "series", 4)
+    monkeypatch.setattr(svar.limits, "lags", 2)
+    assert build_design(DATED, 2, False, None).x.shape == (58, 8)
+    monkeypatch.setattr(svar.limits, "series", 3)
+    with pytest.raises(ValueError, match=r"Use fewer, or raise .*svar.limits.series = 4"):
+        build_design(DATED, 2, False, None)
+
+
+@pytest.mark.parametrize(
+    ("index", "spellings"),
+    [
+        (MONTHLY.index, ["1991m10", "1991M10", "1991:10", "199110", 199110, "1991.10", 1991.75]),
+        (MONTHLY.index, ["Oct-1991", "october 1991", "10/1991", "15/10/1991", "10/15/1991"]),
+        (MONTHLY.index, ["10/10/1991", "6 Oct 1991", "Oct 6, 1991", "19911006", "1991/10/6"]),
+        (DATA.index, ["1995 Q2", "1995q2", "Q2 1995", "1995:2", "1995.2", "1995:II", 1995.25]),
+        (DATA.index, ["1995m5", "199506", "Apr-1995", "04/05/1995", "1995-05-05T12:00:00+09:00"]),
+        (pd.Index(1990 + np.arange(60) / 4), [1995.25, "1995.25", "1995Q2", pd.Period("1995Q2")]),
+        (pd.period_range("1990Q1", periods=60, freq="Q-JUN"), ["1995 Q2", "1995:2", "Nov 1994"]),
+        (pd.date_range("2020-01-01", periods=60, freq="h"), ["2020-01-01 21:00", "1/1/2020 9 PM"]),
+    ],
+)
+def test_dates_are_found_in_the_spellings_of_files(index, spellings):
+    calendar = read_calendar(index)
+    assert [calendar.locate(date) for date in spellings] == [21] * len(spellings)
+
+
+@pytest.mark.parametrize("date", ["199504", "1995:02", "01/04/1995"])
+def test_a_date_that_can_be_either_of_two_quarters_is_refused(date):
+    with pytest.raises(ValueError, match=r"it can be 1995\S+ or 1995"):
+        read_calendar(DATA.index).locate(date)

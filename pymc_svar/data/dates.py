@@ -1,6 +1,5 @@
 """The dates of a sample: checking that they are regular, and finding one by its label."""
 
-import contextlib
 import datetime
 import numbers
 import re
@@ -10,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_svar.data.labels import LONGEST_HOLIDAY, LabelError, read_labels, run_like_dates
+from pymc_svar.data.spellings import HUNDREDTHS, MONTHS, PLAIN, QUARTERS, Reading, readings, spell
+
 _MONTHS_IN = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
-# pandas would read far more, and guess: '201001' as October 2001, and '1979.4' as April.
-_UNAMBIGUOUS = re.compile(r"\d{4}([Qq][1-4]|-\d\d(-\d\d([ T][\d:]+|/\d{4}-\d\d-\d\d)?)?)?")
-_LONGEST_HOLIDAY = 14  # days
 
 
 @dataclass(frozen=True)
@@ -26,10 +25,13 @@ class Calendar:
         Timestamps or plain numbers, as results show them.
     periods : pandas.PeriodIndex or None
         The span of time that each row stands for, if the rows have dates.
+    rows : pandas.Index or None
+        The index that the table had, if its dates came from a column.
     """
 
     index: pd.Index
     periods: pd.PeriodIndex | None
+    rows: pd.Index | None = None
 
     def label(self, row: int) -> str:
         """Spell a row's date as an economist would."""
@@ -38,6 +40,10 @@ class Calendar:
     def locate(self, date: Any) -> int:
         """Return the row whose period holds `date`."""
         if self.periods is None:
+            if isinstance(date, str) and re.fullmatch(r"\d+(\.\d+)?", date):
+                date = float(date) if "." in date else int(date)
+            if not isinstance(date, numbers.Real) and run_like_dates(list(map(spell, self.index))):
+                return read_calendar(parse_index(self.index, "data")).locate(date)  # as 1950.25
             rows = np.flatnonzero(self.index == date)
         else:
             start, end = _span(date, self.periods.freqstr)
@@ -60,11 +66,9 @@ class Calendar:
 
 def read_calendar(index: pd.Index, name: str = "data", *, regular: bool = True) -> Calendar:
     """Check the index of the table called `name`: its order and gaps too, if it is `regular`."""
-    if index.dtype.kind not in "iufM" and not isinstance(index, pd.PeriodIndex):
-        index = _parse_index(index, name)
-    if index.hasnans:
-        row = np.flatnonzero(index.isna())[0]
-        raise ValueError(f"Row {row} of `{name}` has no date. Give it one, or drop the row.")
+    _check_complete(index, name)
+    if index.dtype.kind not in "iuf" or (regular and _is_coded(index)):
+        index = parse_index(index, name)
 
     if isinstance(index, pd.PeriodIndex):
         calendar = Calendar(index.to_timestamp(), index.copy())
@@ -81,19 +85,35 @@ def read_calendar(index: pd.Index, name: str = "data", *, regular: bool = True) 
     return calendar
 
 
-def _parse_index(index: pd.Index, name: str) -> pd.Index:
-    """Read labels that can mean only one thing: ISO dates, or quarters such as 1965Q1."""
-    text = [str(label) for label in index]
+def parse_index(index: pd.Index, name: str) -> pd.Index:
+    """Read labels as timestamps or periods, in any spelling that leaves no doubt."""
+    _check_complete(index, name)
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return index
+    labels = [spell(label) for label in index]
     try:
-        if all("Q" in label for label in text):
-            return pd.PeriodIndex(text, freq="Q")
-        return pd.to_datetime(text, format="ISO8601")
-    except ValueError:
+        dates = read_labels(labels) if labels else pd.DatetimeIndex([])
+    except LabelError as error:
         raise ValueError(
-            f"The index of `{name}` (first label {text[0]!r}) holds neither numbers nor ISO "
-            "dates. Convert it with pd.to_datetime(..., format=...), or drop it with "
+            f"Cannot read the dates of `{name}`. {error} Convert them with "
+            "pd.to_datetime(..., format=...), or drop an index that holds no dates with "
             ".reset_index(drop=True)."
         ) from None
+    # Quarters that are called so stay quarters, however few of them there are.
+    return dates.to_period("Q") if labels and "q" in labels[0].lower() else dates
+
+
+def _check_complete(index: pd.Index, name: str) -> None:
+    if index.hasnans:
+        row = np.flatnonzero(index.isna())[0]
+        raise ValueError(f"Row {row} of `{name}` has no date. Give it one, or drop the row.")
+
+
+def _is_coded(index: pd.Index) -> bool:
+    """Say whether numbers such as 196512 and 196601 are evenly spaced only as dates."""
+    steps = np.diff(index.to_numpy(float))
+    uneven = len(steps) > 1 and steps.max() > 1.5 * steps.min()
+    return uneven and run_like_dates([spell(label) for label in index])
 
 
 def _periods(stamps: pd.DatetimeIndex) -> pd.PeriodIndex:
@@ -124,7 +144,7 @@ def _check_spacing(calendar: Calendar, name: str) -> None:
         if code not in "BDWMQY":
             return  # within a day, there is no telling a gap from closing time
         if code in "BD":
-            longest = _LONGEST_HOLIDAY if np.median(steps) < 7 else 1.5 * np.median(steps)
+            longest = LONGEST_HOLIDAY if np.median(steps) < 7 else 1.5 * np.median(steps)
         unit = _MONTHS_IN.get({"M": 1, "Q": 3, "Y": 12}.get(code, 0) * int(step), unit)
     if (steps > longest).any():
         row = int((steps > longest).argmax())
@@ -144,18 +164,40 @@ def _span(date: Any, frequency: str) -> tuple[pd.Timestamp, pd.Timestamp]:
         return instant, instant
     if isinstance(date, pd.Period):
         return date.start_time, date.end_time
-    text = str(date).strip()
-    if isinstance(date, str | numbers.Integral) and _UNAMBIGUOUS.fullmatch(text):
-        # Quarters and years are the data's own, which may be fiscal; a week is known by its end.
-        kind = "Q" if "Q" in text.upper() else "Y" if len(text) == 4 else None
-        own = frequency if kind and frequency.startswith(kind) else None
-        with contextlib.suppress(ValueError):
-            period = pd.Period(text.split("/")[-1], own)
-            return period.start_time, period.end_time
+    text = str(date) if isinstance(date, float) else spell(date)  # 1979.0 is no whole year
+    found = readings(text) if isinstance(date, str | numbers.Real) else {}
+    periods = [_period(reading, frequency) for reading in _plausible(found, text, frequency)]
+    if len({pd.Period(period.start_time, frequency) for period in periods}) == 1:
+        return periods[0].start_time, periods[0].end_time
+    meanings = " or ".join(dict.fromkeys(map(str, periods)))
+    doubt = f": it can be {meanings}" if periods else ""
     raise ValueError(
-        f"Cannot read {date!r} as a date. Write the year first, as in '1979-10', '1979Q4' or "
-        "'1979-10-06', or pass a pandas Timestamp or Period."
+        f"Cannot read {date!r} as a date{doubt}. Write the year first and in full, as in "
+        "'1979-10', '1979Q4' or '1979-10-06', or pass a pandas Timestamp or Period."
     )
+
+
+def _plausible(found: dict[str, Reading], text: str, frequency: str) -> list[Reading]:
+    """Keep the readings of one label that the data's frequency does not rule out."""
+    if any(reading.short for reading in found.values()):
+        return []
+    if PLAIN in found:
+        return [found[PLAIN]]
+    if frequency.startswith("Q"):
+        # 1979:4 is a quarter, but quarters are also labelled by months, as in 1979:04.
+        one_digit = re.fullmatch(r"\d{4}\D\d|\d\D\d{4}", text)
+        ruled_out = [MONTHS, HUNDREDTHS] if one_digit else []
+    else:
+        # 1979:4 is a month, but 1979.4 is seldom written for one.
+        ruled_out = [] if re.fullmatch(r"\d{4}[.,]?\d", text) else [QUARTERS]
+    return [reading for convention, reading in found.items() if convention not in ruled_out]
+
+
+def _period(reading: Reading, frequency: str) -> pd.Period:
+    period = pd.Period(reading.start, reading.span or "us")
+    # Quarters and years are the data's own, which may be fiscal.
+    own = reading.span in ("Q", "Y") and frequency.startswith(reading.span)
+    return pd.Period(str(period), frequency) if own else period
 
 
 def _duration(period: pd.Period) -> pd.Timedelta:

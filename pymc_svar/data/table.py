@@ -1,14 +1,18 @@
 """Checked, read-only copies of the user's tables."""
 
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pymc_svar._jit import Floats
-from pymc_svar.data.dates import Calendar, read_calendar
+from pymc_svar._limits import enforce
+from pymc_svar.data.dates import Calendar, parse_index, read_calendar
+from pymc_svar.data.frames import as_array, as_frame, with_dates
+from pymc_svar.data.labels import run_like_dates
+from pymc_svar.data.spellings import spell
 
 
 @dataclass(frozen=True)
@@ -22,23 +26,34 @@ class Table:
 
 def read_data(data: Any) -> Table:
     """Check the endogenous series."""
-    if not isinstance(data, pd.DataFrame):
-        raise TypeError(
-            f"`data` must be a pandas DataFrame with a column for each series, not "
-            f"{type(data).__name__}. Wrap an array as pd.DataFrame(array, columns=names)."
-        )
-    if data.shape[1] < 2 or data.shape[0] < 2:
+    given = as_frame(data, "data", "y")
+    if given is None:
+        # As an array, another library's table would lose its names and dates.
+        if hasattr(data, "to_pandas") or (array := as_array(data, "data")).ndim not in (1, 2):
+            raise TypeError(
+                "`data` must be a pandas DataFrame or an array of shape (rows, series), not this "
+                f"{type(data).__name__}. Convert it, as with .to_pandas()."
+            )
+        given = pd.DataFrame(array).add_prefix("y")
+    frame = with_dates(given, "data")
+    rows, n = frame.shape
+    if n < 2 or rows < 2:
         raise ValueError(
-            f"`data` has {data.shape[0]} rows and {data.shape[1]} columns. A VAR needs a column "
+            f"`data` has {rows} rows and {n} columns. A VAR needs a column "
             "for each of two or more series, and a row for each date."
         )
-    return _as_table(data, read_calendar(data.index), "data")
+    remedy = "Transpose `data` if its rows are the series" if n > rows else "Use fewer"
+    enforce("series", n, "The number of series", remedy)
+    calendar = read_calendar(frame.index)
+    if n < given.shape[1]:
+        calendar = replace(calendar, rows=given.index.copy())
+    return _as_table(frame, calendar, "data")
 
 
 def read_exog(exog: Any, calendar: Calendar, lags: int) -> Table:
     """Check exogenous regressors, and keep the rows that follow the first `lags` of the data.
 
-    A pandas object is aligned by its index, and an array by position.
+    A pandas object is aligned by its dates or its index, and an array by position.
     """
     return _aligned(exog, calendar, lags, "exog", "exog", gaps=False)
 
@@ -55,18 +70,21 @@ def _aligned(
     sample = Calendar(calendar.index[lags:], None if periods is None else periods[lags:])
     if given is None:
         frame = pd.DataFrame(index=sample.index)
-    elif isinstance(given, pd.Series | pd.DataFrame):
-        if isinstance(given, pd.Series):
-            given = given.to_frame(stem if given.name is None else given.name)
-        rows = _matching_rows(read_calendar(given.index, name, regular=False), sample, name)
+    elif (table := as_frame(given, name, stem)) is not None:
+        if periods is not None or isinstance(table.index, pd.MultiIndex):
+            table = _dated(table, calendar, name)
+        own, wanted = read_calendar(table.index, name, regular=False), sample
+        if own.periods is None and calendar.rows is not None and calendar.rows.is_unique:
+            wanted = Calendar(calendar.rows[lags:], None)  # columns of the data's own frame
+        rows = _matching_rows(own, wanted, name)
         if not gaps and (rows < 0).any():
             raise ValueError(
                 f"`{name}` has no row for {sample.label(int((rows < 0).argmax()))}. Extend it, or "
                 "shorten `data`."
             )
-        frame = given.reset_index(drop=True).reindex(rows)
+        frame = table.reset_index(drop=True).reindex(rows)
     else:
-        array = np.asanyarray(given)  # pandas turns masked cells into missing ones
+        array = as_array(given, name)
         if array.ndim not in (1, 2) or len(array) != len(calendar.index):
             raise ValueError(
                 f"`{name}` has shape {array.shape}, but needs one row for each of the "
@@ -74,6 +92,18 @@ def _aligned(
             )
         frame = pd.DataFrame(array[lags:]).add_prefix(stem)
     return _as_table(frame, sample, name, gaps=gaps)
+
+
+def _dated(table: pd.DataFrame, calendar: Calendar, name: str) -> pd.DataFrame:
+    """Find the dates of a table that goes with dated data, also where they are numbers."""
+    table = with_dates(table, name)
+    if (
+        table.index.dtype.kind in "iuf"
+        and not (calendar.rows is not None and table.index.isin(calendar.rows).all())
+        and run_like_dates([spell(label) for label in table.index])
+    ):
+        return table.set_axis(parse_index(table.index, name))
+    return table
 
 
 def _matching_rows(own: Calendar, wanted: Calendar, name: str) -> np.ndarray:
@@ -109,7 +139,7 @@ def _numbers(column: pd.Series, subject: str, calendar: Calendar, gaps: bool) ->
             raise ValueError(
                 f"{subject} holds {cells[row]!r} at {calendar.label(row)}, which is not a number. "
                 "Correct it and convert the column with pd.to_numeric; if the column holds the "
-                f"dates, move it to the index with .set_index({column.name!r})."
+                f"dates, make it the only index with .set_index({column.name!r})."
             )
     values = column.to_numpy(dtype=float, na_value=np.nan)
     rows = np.flatnonzero(np.isinf(values) if gaps else ~np.isfinite(values))

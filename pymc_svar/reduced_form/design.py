@@ -8,6 +8,7 @@ import numpy as np
 
 from pymc_svar._arguments import flag, whole_number
 from pymc_svar._jit import Floats
+from pymc_svar._limits import enforce
 from pymc_svar.data.dates import Calendar
 from pymc_svar.data.table import Table, read_data, read_exog, read_proxies
 
@@ -59,6 +60,7 @@ class Design:
 def build_design(data: Any, lags: int, constant: bool, exog: Any, proxies: Any = None) -> Design:
     """Check the user's input and stack its lags."""
     lags = whole_number("lags", lags, least=1)
+    enforce("lags", lags, "The number of lags", "Use fewer")
     table = read_data(data)
     rows = len(table.values)
     if rows <= lags:

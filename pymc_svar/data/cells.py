@@ -1,0 +1,91 @@
+"""The cells of a file as numbers: decimal marks, digit groups and missing values."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+Cell = str | float  # only a workbook holds numbers that are not text
+
+
+class Row(NamedTuple):
+    """The trimmed cells of a row, and its line in the file, counted from 1."""
+
+    line: int
+    cells: list[Cell]
+
+
+# A dash is not among these, since many publishers mean zero by it.
+_MISSING = {"", ".", "..", "...", ":", "na", "n/a", "n.a.", "<na>", "nan", "nd", "null", "#n/a"}
+_PLAIN = str.maketrans("\u2212\u2013\uff0d\uff0e\u00a0\u202f\u2009\u2019", "---.   '")
+_SHAPE = r"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}([{1} '])\d{{3}}(?:\1\d{{3}})*)(?:[{0}]\d*)?|[{0}]\d+)"
+_NUMBER = {
+    marks[0]: re.compile(_SHAPE.format(*marks) + r"(?:[eE][-+]?\d+)?") for marks in (".,", ",.")
+}
+
+
+def number(cell: Cell, decimal: str) -> float | None:
+    """Return the finite number that `cell` is under that decimal mark, if it is one."""
+    if isinstance(cell, str):
+        text = cell if cell.isascii() else cell.translate(_PLAIN)
+        if not (match := _NUMBER[decimal].fullmatch(text)):
+            return None
+        cell = float((text.replace(match[1], "") if match[1] else text).replace(",", "."))
+    return cell if math.isfinite(cell) else None
+
+
+def is_number(cell: Cell) -> bool:
+    """Say whether `cell` is a number under either decimal mark."""
+    return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def has_digit(cell: Cell) -> bool:
+    """Say whether `cell` holds a digit anywhere."""
+    return not isinstance(cell, str) or any(map(str.isdigit, cell))
+
+
+class Missing:
+    """The usual marks of a missing value, and the user's; a number matches in any spelling."""
+
+    def __init__(self, marks: Iterable[Cell]) -> None:
+        marks = [mark.strip() if isinstance(mark, str) else float(mark) for mark in marks]
+        self._words = _MISSING | {mark.lower() for mark in marks if isinstance(mark, str)}
+        self.values = {value for mark in marks if (value := number(mark, ".")) is not None}
+
+    def __contains__(self, cell: Cell) -> bool:
+        if isinstance(cell, str) and cell.lower() in self._words:
+            return True
+        # One such as 999.000 has to wait until the decimal mark is known.
+        found = {number(cell, mark) for mark in ".,"} - {None} if self.values else set()
+        return len(found) == 1 and found <= self.values
+
+
+def find_decimal(cells: Iterable[tuple[int, Cell]], separator: str | None) -> str:
+    """Return the decimal mark that the cells prove, given with their lines."""
+    proof: dict[str, str] = {}
+    unclear: dict[str, str] = {}
+    for line, cell in cells:
+        if not isinstance(cell, str) or ("," not in cell and ("." not in cell or "." in proof)):
+            if isinstance(cell, str) and cell.count(".") > 1 and is_number(cell):
+                proof.setdefault(",", f"{cell!r} on line {line}")
+            continue
+        marks = [mark for mark in ".," if number(cell, mark) is not None]
+        if len(marks) == 1:
+            proof.setdefault(marks[0], f"{cell!r} on line {line}")
+        elif marks:
+            unclear.setdefault("," if "," in cell else ".", f"{cell!r} on line {line}")
+    if len(proof) == 2:
+        raise ValueError(
+            f"The numbers mix two decimal marks: a point in {proof['.']}, and a comma in "
+            f"{proof[',']}. Write them in one way, or choose columns=[...] that agree."
+        )
+    if proof:
+        return next(iter(proof))
+    if separator == ",":
+        unclear.pop(".", None)  # where the comma is the decimal mark, it separates no fields
+    if unclear:
+        raise ValueError(
+            f"{next(iter(unclear.values()))} is ambiguous: its mark may start the decimals or "
+            "group thousands, and no other number settles it. Pass decimal='.' or decimal=','."
+        )
+    return "."

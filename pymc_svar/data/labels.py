@@ -1,0 +1,245 @@
+"""A column of labels as dates, under the one convention that fits all of them."""
+
+import contextlib
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from pymc_svar.data.spellings import (
+    DAY_FIRST,
+    FRACTIONS,
+    MONTH_FIRST,
+    MONTHS,
+    PLAIN,
+    QUARTERS,
+    Reading,
+    in_year,
+    readings,
+)
+
+EXCEL = "excel"
+NAMED_FORMATS = (MONTHS, QUARTERS, FRACTIONS, EXCEL)
+LONGEST_HOLIDAY = 14  # days
+
+_EXCEL_ZERO = datetime(1899, 12, 30)
+_DATE_NAME = re.compile(
+    r"(.*[ _.])?(dates?|period)|(sas|cal)?date[qm]?|(date)?time(stamp)?|obs|year|quarter|qtr|month"
+    r"|yyyy(mm(dd)?|q)?|data|datum|fecha|jahr|monat|quartal|mois|année|período|periodo"
+)
+_SPANS = {"Y": "year", "Q": "quarter", "M": "month", "D": "day", "": "day"}
+
+
+class LabelError(ValueError):
+    """The label at `row` cannot be read; `remedy` names an option of `read_series`."""
+
+    def __init__(self, row: int, problem: str, remedy: str) -> None:
+        super().__init__(problem)
+        self.row, self.remedy = row, remedy
+
+
+@dataclass(frozen=True)
+class DateStyle:
+    """What the user has said about the dates: the options of `read_series`."""
+
+    dayfirst: bool | None = None
+    format: str | None = None
+    century: int | None = None
+
+    def readings(self, label: str) -> dict[str, Reading]:
+        """Return the meanings of `label` that this style leaves."""
+        if self.format == EXCEL:
+            return _serial(label)
+        if self.format in NAMED_FORMATS:
+            found = readings(label)
+            if PLAIN in found and found[PLAIN].span == self.format[0].upper():
+                return {self.format: found[PLAIN]}
+            return {self.format: found[self.format]} if self.format in found else {}
+        if self.format:
+            with contextlib.suppress(ValueError):
+                start = datetime.strptime(label, self.format).replace(tzinfo=None)
+                short = "%y" in self.format
+                year = 2000 + start.year % 100 if short else start.year
+                return {PLAIN: Reading(in_year(start, year), "", short)}
+            return {}
+        found = readings(label)
+        if self.dayfirst is not None and found.keys() & {DAY_FIRST, MONTH_FIRST}:
+            wanted = DAY_FIRST if self.dayfirst else MONTH_FIRST
+            return {wanted: found[wanted]} if wanted in found else {}
+        return found
+
+
+def read_labels(labels: Sequence[str], style: DateStyle | None = None) -> pd.DatetimeIndex:
+    """Return the first instant of each label."""
+    style = style or DateStyle()
+    if not style.format and (serials := _first_days(labels)):
+        return pd.DatetimeIndex(serials)
+    meanings = _common_readings(labels, style)
+    starts = {name: _starts(found, style.century or 2000) for name, found in meanings.items()}
+    chosen = _choose(starts, labels)
+    first = meanings[chosen][0]
+    for row, reading in enumerate(meanings[chosen]):
+        if _SPANS[reading.span] != _SPANS[first.span]:
+            raise LabelError(
+                row,
+                f"{labels[row]!r} is a {_SPANS[reading.span]}, but {labels[0]!r} is a "
+                f"{_SPANS[first.span]}.",
+                "Keep the rows of one frequency, and list the others in skip_lines=[...].",
+            )
+        if reading.short and style.century is None:
+            raise LabelError(
+                row,
+                f"{labels[row]!r} does not say its century.",
+                "Pass that of the earliest date, as century=1900 or century=2000.",
+            )
+    return pd.DatetimeIndex(starts[chosen])
+
+
+def evenly_spaced(dates: Iterable[datetime], share: float = 1.0) -> bool:
+    """Say whether that `share` of three or more dates are a month, a quarter or a year apart."""
+    steps = np.diff([12 * date.year + date.month for date in sorted(set(dates))])
+    if len(steps) < 2:
+        return False
+    step, count = Counter(steps).most_common(1)[0]
+    return bool(step in (1, 3, 6, 12) and count >= share * len(steps))
+
+
+def run_like_dates(labels: Sequence[str]) -> bool:
+    """Say whether numbers such as 196501 advance as dates do, and as no series would."""
+    if _first_days(labels):
+        return True
+    try:
+        meanings = _common_readings(labels, DateStyle())
+    except LabelError:
+        return False
+    return any(
+        found[0].span == "D" or evenly_spaced([reading.start for reading in found], 0.8)
+        for found in meanings.values()
+    )
+
+
+def names_dates(name: str) -> bool:
+    """Say whether a column of this name is likely to hold dates."""
+    return bool(_DATE_NAME.fullmatch(name.lower()))
+
+
+def split_date_columns(names: Sequence[str]) -> list[int]:
+    """Find a column of years, with the one of quarters or months (and days) that completes it."""
+    place = {name.lower(): j for j, name in enumerate(names)}
+    for parts in (("month", "day"), ("month",), ("quarter",), ("qtr",), ("period",)):
+        if all(part in place for part in ("year", *parts)):
+            return [place[part] for part in ("year", *parts)]
+    return []
+
+
+def join_parts(columns: Sequence[Sequence[str]], names: Sequence[str]) -> list[str]:
+    """Make one label of each row's year, quarter or month, and day."""
+    if len(columns) == 1:
+        return list(columns[0])
+    mark = {"month": "m", "quarter": "q", "qtr": "q"}.get(names[1].lower(), ":")
+    rows = ([re.sub(r"\.0+$", "", part) for part in row] for row in zip(*columns, strict=True))
+    return [("-" if len(row) > 2 else mark if row[1].isdigit() else " ").join(row) for row in rows]
+
+
+def _serial(label: str) -> dict[str, Reading]:
+    if not re.fullmatch(r"\d{3,5}([.,]\d+)?", label):
+        return {}
+    seconds = round(86_400 * float(label.replace(",", ".")))
+    return {EXCEL: Reading(_EXCEL_ZERO + timedelta(seconds=seconds), "")}
+
+
+def _first_days(labels: Sequence[str]) -> list[datetime]:
+    """Read Excel's serial numbers, if they prove it by all being the first of a month.
+
+    Month ends prove nothing: they are also the first days of Excel's other, 1904 system.
+    """
+    dates = []
+    for label in labels:
+        found = _serial(label).get(EXCEL)
+        if not found or (found.start.day, found.start.time()) != (1, _EXCEL_ZERO.time()):
+            return []
+        dates.append(found.start)
+    return dates if len(set(dates)) > 2 else []
+
+
+def _common_readings(labels: Sequence[str], style: DateStyle) -> dict[str, list[Reading]]:
+    meanings: dict[str, list[Reading]] = {}
+    for row, label in enumerate(labels):
+        found = style.readings(label)
+        if not found:
+            raise _unreadable(row, label, style)
+        left = [name for name in found if name in meanings or not row]
+        if not left:
+            raise LabelError(
+                row,
+                f"{label!r} does not follow the convention of the dates before it, such as "
+                f"{labels[row - 1]!r}.",
+                "Write all dates in one way; a spreadsheet may have converted only some.",
+            )
+        meanings = {name: meanings.get(name, []) for name in left}
+        for name in left:
+            meanings[name].append(found[name])
+    return {PLAIN: meanings[PLAIN]} if PLAIN in meanings else meanings
+
+
+def _unreadable(row: int, label: str, style: DateStyle) -> LabelError:
+    if not label:
+        return LabelError(row, "The date is missing.", "Fill it in, or use skip_lines=[...].")
+    if not style.format and (serial := _serial(label)):
+        return LabelError(
+            row,
+            f"{label!r} is a number that may or may not be a date.",
+            f"If it is Excel's {serial[EXCEL].start:%Y-%m-%d}, pass date_format='excel'; if the "
+            "column holds no dates, pass dates=False.",
+        )
+    given = ""
+    if style.format or (style.dayfirst is not None and readings(label)):
+        option = f"date_format={style.format!r}" if style.format else f"dayfirst={style.dayfirst}"
+        given = f" under {option}"
+    return LabelError(
+        row,
+        f"{label!r} is not a date{given}.",
+        "Correct it or list the line in skip_lines=[...]; for dates in another style, pass one "
+        "such as date_format='%d.%m.%Y', or dates=False.",
+    )
+
+
+def _starts(found: list[Reading], century: int) -> list[datetime]:
+    """Place short years so that neighbours are near, and the earliest is in `century`."""
+    if not any(reading.short for reading in found):
+        return [reading.start for reading in found]
+    years = np.unwrap([reading.start.year % 100 for reading in found], period=100)
+    years += century - years.min() // 100 * 100
+    return [
+        in_year(reading.start, int(year)) if reading.short else reading.start
+        for reading, year in zip(found, years, strict=True)
+    ]
+
+
+def _choose(starts: dict[str, list[datetime]], labels: Sequence[str]) -> str:
+    """Pick the convention that gives even steps, if no other gives a calendar at all."""
+    distinct = {tuple(dates): name for name, dates in reversed(starts.items())}
+    if len(distinct) == 1:
+        return next(iter(distinct.values()))
+    even = [name for dates, name in distinct.items() if evenly_spaced(dates)]
+    holiday = timedelta(LONGEST_HOLIDAY)
+    daily = any(all(np.diff(np.array(sorted(dates))) <= holiday) for dates in distinct)
+    if len(even) == 1 and not daily:
+        return even[0]
+    one, other = [name for name in starts if name in distinct.values()][:2]
+    row = next(j for j in range(len(labels)) if starts[one][j] != starts[other][j])
+    if one in (DAY_FIRST, MONTH_FIRST):
+        remedy = "Pass dayfirst=True or dayfirst=False."
+    else:
+        options = (f"date_format={name!r}" for name in starts if name in NAMED_FORMATS)
+        remedy = f"Pass {' or '.join(options)}."
+    raise LabelError(
+        row,
+        f"{labels[row]!r} is ambiguous: it can be {starts[one][row]:%Y-%m-%d} ({one}) or "
+        f"{starts[other][row]:%Y-%m-%d} ({other}), and the other dates do not settle it.",
+        remedy,
+    )
