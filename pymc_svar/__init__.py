@@ -8,6 +8,7 @@ from pymc_svar.analysis.robust import (
     robust_summary,
 )
 from pymc_svar.cone.cone import Cone
+from pymc_svar.data.reading import read_series
 from pymc_svar.model.shocks import Shocks
 from pymc_svar.model.step import SVARStep
 from pymc_svar.model.var import VAR
@@ -48,6 +49,7 @@ __all__ = [
     "posterior_mean_set",
     "probability_bounds",
     "proxy",
+    "read_series",
     "recursive",
     "robust_interval",
     "robust_summary",

@@ -1,1 +1,1 @@
-"""The user's data: its dates, and checks of its values."""
+"""The user's data: reading its files, its dates, and checks of its values."""
