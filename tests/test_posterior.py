@@ -21,13 +21,12 @@ from support import (
 )
 
 import pymc_svar as svar
-from pymc_svar.cone.sampling import choose_sampler
 from pymc_svar.cone.status import EMPTY
+from pymc_svar.cone.verdicts import Family
 from pymc_svar.reduced_form.design import build_design
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.restrictions.rows import rows_at
 from pymc_svar.restrictions.system import build_system
-from pymc_svar.restrictions.verdicts import sample_sets
 
 DATA = simulated(50)
 
@@ -162,5 +161,4 @@ def test_a_conflict_within_a_subspace_is_empty_and_not_undecided():
     system = build_system("policy", flat, build_design(DATA, 2, True, None))
     B, Sigma = reference.diffuse_draws(*reference.regression(DATA, 2), 20, np.random.default_rng(0))
     built = rows_at(system.program, Phi(B, np.linalg.cholesky(Sigma), np.empty((20, 4, 0))))
-    sampler = choose_sampler("auto", 0, 1, 1)
-    assert (sample_sets(system, built, 0, sampler, np.random.default_rng(0))[0] == EMPTY).all()
+    assert (Family(system.generic, system.layout).decide(built) == EMPTY).all()

@@ -2,21 +2,28 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pymc_svar._jit import Floats
 from pymc_svar.cone.bounds import cuts_cone, reduce_targets
-from pymc_svar.cone.emptiness import find_center, minimal_conflict
-from pymc_svar.cone.status import EMPTY, FLAT, OK
+from pymc_svar.cone.columns.bounds import inner_bounds
+from pymc_svar.cone.columns.frames import build_frames
+from pymc_svar.cone.columns.sampling import sample_columns
+from pymc_svar.cone.columns.structure import Structure, find_structure
+from pymc_svar.cone.emptiness import find_center
+from pymc_svar.cone.sampling import AUTO
+from pymc_svar.cone.status import EMPTY, FLAT, OK, UNMIXED
 from pymc_svar.cone.subspace import reduce_cone
 from pymc_svar.reduced_form.process import ReducedForm
-from pymc_svar.restrictions.rows import rows_at
-from pymc_svar.restrictions.system import System
-from pymc_svar.restrictions.verdicts import decide_sets
+from pymc_svar.restrictions.conflicts import Conflict, find_conflict
+from pymc_svar.restrictions.identification import Identification
 
+_CUT = 1e-9
 _CHUNK_DRAWS = 200
+_COLUMNS = ["in_conflict", "binds", "empty_without", "undecided_without"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,7 +37,11 @@ class Diagnosis:
     empty_probability, standard_error : float
         The share of draws at which the set is empty, and its Monte Carlo error.
     undecided_probability : float
-        The share at which rounding error hid the answer.
+        The share at which the answer is open: rounding error hid it or, with several shocks, a
+        search found neither a point nor a proof that there is none.
+    unsampled_probability : float
+        With several shocks, the share at which the set is not empty, but too narrow and broken
+        up to sample. ``pm.sample()`` counts those as undecided too.
     table : pandas.DataFrame
         A row for each written restriction, indexed by shock and restriction.
 
@@ -42,6 +53,11 @@ class Diagnosis:
             would enlarge the set. One that the others repeat or imply never binds.
         ``empty_without``
             The probability of an empty set without it, at the same draws.
+        ``undecided_without``
+            The same for an undecided set; only where shocks are set-identified together.
+
+        With such shocks, ``binds`` rests on a local search, and can be too low. Entries are NaN
+        where the zeros that would remain cannot be sampled.
     """
 
     draws: int
@@ -49,6 +65,7 @@ class Diagnosis:
     standard_error: float
     undecided_probability: float
     table: pd.DataFrame
+    unsampled_probability: float = 0.0
 
     def __repr__(self) -> str:
         text = (
@@ -57,63 +74,126 @@ class Diagnosis:
         )
         if self.undecided_probability:
             text += f" It is undecided at {self.undecided_probability:.1%} of them."
+        if self.unsampled_probability:
+            text += f" At {self.unsampled_probability:.1%} it exists but could not be sampled."
         with pd.option_context("display.max_colwidth", None):
             return f"{text}\n{self.table.to_string(float_format='{:.1%}'.format, na_rep='-')}"
 
 
+class _Lesser(NamedTuple):
+    """The restrictions without one on `shock`, which leaves that shock the rows `kept`."""
+
+    shock: int
+    kept: list[int]
+    structure: Structure
+
+    def cones(self, rows: list[Floats]) -> list[Floats]:
+        rows = list(rows)
+        rows[self.shock] = rows[self.shock].take(self.kept, axis=2)
+        return self.structure.extend(rows)
+
+
 def diagnose(
-    reduced: ReducedForm, system: System, draws: int, rng: np.random.Generator
+    reduced: ReducedForm, identification: Identification, draws: int, rng: np.random.Generator
 ) -> Diagnosis:
     """Test the set, with and without each written restriction, at fresh draws of phi."""
-    numbers = range(len(system.written))
-    counts = np.zeros((len(numbers), 3))
-    lesser = [system.without(number) for number in numbers]
-    empty = nonempty = 0
+    systems, structure = identification.systems, identification.structure
+    written = [(j, i) for j, system in enumerate(systems) for i in range(len(system.written))]
+    lesser = {key: rest for key in written if (rest := _without(identification, *key))}
+    counts = np.zeros((len(written), len(_COLUMNS)))
+    empty = nonempty = unsampled = 0
     for first in range(0, draws, _CHUNK_DRAWS):
         phi = reduced.draw_admissible(min(_CHUNK_DRAWS, draws - first), rng)
-        cones = rows_at(system.program, phi)
-        status = decide_sets(system, cones)
+        rows = identification.own_rows(phi)
+        cones = structure.extend(rows)
+        status, Q, _ = sample_columns(structure, cones, AUTO if structure.blocks else None, rng)
         empty, nonempty = empty + np.sum(status == EMPTY), nonempty + np.sum(status == OK)
-        for rows in cones[status == EMPTY]:
-            counts[_involved(system, lesser, rows), 0] += 1
-        for number, (rest, columns) in enumerate(lesser):
-            others = cones.take(columns, axis=2)
-            own = np.delete(cones, columns, axis=2)
-            counts[number, 1] += _times_binding(
-                system, rest, others[status == OK], own[status == OK]
-            )
-            counts[number, 2] += np.sum(decide_sets(rest, others) == EMPTY)
+        unsampled += np.sum(status == UNMIXED)
+        for draw in np.flatnonzero(status == EMPTY):
+            conflict = find_conflict(structure, [cone[draw] for cone in cones])
+            own = [part[draw : draw + 1] for part in rows]
+            for key in _involved(identification, lesser, own, conflict, rng):
+                counts[written.index(key), 0] += 1
+        for key, rest in lesser.items():
+            without = sample_columns(rest.structure, rest.cones(rows), None, rng).status
+            own = [part[status == OK] for part in rows]
+            binding = _times_binding(structure, rest, own, Q[status == OK], rng)
+            undecided = np.sum((without != EMPTY) & (without != OK))
+            counts[written.index(key), 1:] += binding, np.sum(without == EMPTY), undecided
 
-    totals = np.array([empty or np.nan, nonempty or np.nan, draws])
-    index = pd.MultiIndex.from_product(
-        [[system.shock], [repr(item) for item in system.written]], names=["shock", "restriction"]
-    )
-    table = pd.DataFrame(counts / totals, index, ["in_conflict", "binds", "empty_without"])
-    share = float(empty / draws)
+    counts[[key not in lesser for key in written], 1:] = np.nan
+    labels = [(systems[j].shock, repr(systems[j].written[number])) for j, number in written]
+    index = pd.MultiIndex.from_tuples(labels, names=["shock", "restriction"])
+    totals = np.array([empty or np.nan, nonempty or np.nan, draws, draws])
+    table = pd.DataFrame(counts / totals, index, _COLUMNS)[_COLUMNS[: 4 if structure.blocks else 3]]
+    share, undecided = float(empty / draws), float((draws - empty - nonempty - unsampled) / draws)
     error = math.sqrt(share * (1 - share) / draws)
-    return Diagnosis(draws, share, error, float((draws - empty - nonempty) / draws), table)
+    return Diagnosis(draws, share, error, undecided, table, float(unsampled / draws))
 
 
-def _involved(system: System, lesser: list[tuple[System, list[int]]], rows: Floats) -> list[int]:
-    """List the restrictions with a sign row in one conflict, or a zero that it needs."""
-    r = len(system.zeros)
-    _, _, normals, kept = reduce_cone(rows, r)
-    conflict = kept[minimal_conflict(normals)]
-    involved = {row.restriction for sign in conflict for row in system.signs[sign]}
-    for number, (rest, columns) in enumerate(lesser):
-        if len(rest.zeros) < r:
-            relaxed = rows.take([*columns[: len(rest.zeros)], *(r + conflict)], axis=1)
-            if find_center(reduce_cone(relaxed, len(rest.zeros))[2])[0] not in (EMPTY, FLAT):
-                involved.add(number)
-    return sorted(involved)
+def _without(identification: Identification, shock: int, number: int) -> _Lesser | None:
+    """Drop one written restriction; a bound on a ratio stays multiplied through as it was."""
+    system = identification.systems[shock]
+    groups = enumerate((*system.zeros, *system.signs))
+    kept = [i for i, rows in groups if any(row.restriction != number for row in rows)]
+    generic, zero_rows = list(identification.generic), list(identification.structure.zero_rows)
+    generic[shock] = generic[shock].take(kept, axis=1)
+    zero_rows[shock] = sum(i < len(system.zeros) for i in kept)
+    try:
+        return _Lesser(shock, kept, find_structure(generic, zero_rows, identification.names))
+    except ValueError:
+        return None
 
 
-def _times_binding(system: System, rest: System, others: Floats, own: Floats) -> int:
-    """Count the cones of `others` (cones, n, rows) that the rows `own` would make smaller."""
-    if rest.layout.dimension > system.layout.dimension:
-        return len(others)
-    count = 0
-    for rows, extra in zip(others, own, strict=True):
-        _, null, normals, _ = reduce_cone(rows, len(rest.zeros))
-        count += cuts_cone(normals, reduce_targets(null, np.ascontiguousarray(extra))[0])
+def _involved(
+    identification: Identification,
+    lesser: dict[tuple[int, int], _Lesser],
+    rows: list[Floats],
+    conflict: Conflict,
+    rng: np.random.Generator,
+) -> set[tuple[int, int]]:
+    """List the restrictions with a sign row in the `conflict`, or a zero that it needs."""
+    systems, structure = identification.systems, identification.structure
+    involved = {(j, row.restriction) for j, sign in conflict for row in systems[j].signs[sign]}
+    shocks = {j for j, _ in conflict}
+    for key, rest in lesser.items():
+        if rest.structure.zero_rows == structure.zero_rows:
+            continue
+        cones = rest.cones(rows)
+        if len(shocks) == 1:
+            (j,) = shocks
+            r = rest.structure.families[j].layout.zero_rows
+            signs = rows[j][0][:, [structure.zero_rows[j] + sign for _, sign in conflict]]
+            relaxed = np.ascontiguousarray(np.hstack([cones[j][0, :, :r], signs]))
+            needed = find_center(reduce_cone(relaxed, r)[2])[0] not in (EMPTY, FLAT)
+        else:
+            needed = sample_columns(rest.structure, cones, None, rng).status[0] != EMPTY
+        if needed:
+            involved.add(key)
+    return involved
+
+
+def _times_binding(
+    whole: Structure, rest: _Lesser, rows: list[Floats], Q: Floats, rng: np.random.Generator
+) -> int:
+    """Count the nonempty sets that would grow without one restriction; `Q` lies in each."""
+    if rest.structure.dimension > whole.dimension:
+        return len(Q)
+    j, cones = rest.shock, rest.cones(rows)
+    dropped = np.ascontiguousarray(np.delete(rows[j], rest.kept, axis=2))
+    block, count = rest.structure.block_of(j), 0
+    frames = block and build_frames(block, rest.structure.families, cones)
+    for draw, own in enumerate(dropped):
+        _, null, normals, _ = reduce_cone(cones[j][draw], rest.structure.families[j].layout[0])
+        units = reduce_targets(null, own)[0]
+        cuts = cuts_cone(normals, units)
+        if cuts and block and frames and normals.shape[1]:  # without a sign, -q is allowed too
+            known, tops = np.ascontiguousarray(Q[draw].T[list(block.columns)]), units @ null
+            tops = tops[tops.any(axis=1)]
+            limits, place = np.tile([-2 * _CUT, -np.inf], (len(tops), 1)), block.columns.index(j)
+            found = inner_bounds(
+                block.pattern, frames, draw, known, place, tops, 0 * tops, limits, rng
+            )
+            cuts = bool(found[:, 0].min() < -_CUT)
+        count += cuts
     return count

@@ -7,45 +7,70 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar._arguments import warn
+from pymc_svar._jit import Floats
 from pymc_svar.analysis.draws import Draws
 from pymc_svar.analysis.evaluation import Target, compile_target, values_at
+from pymc_svar.cone.bounds import reduce_targets
+from pymc_svar.cone.columns.bounds import inner_bounds
+from pymc_svar.cone.columns.frames import Frames, build_frames
+from pymc_svar.cone.columns.ordering import Block
 from pymc_svar.cone.emptiness import find_center
 from pymc_svar.cone.status import OK, raise_on_failure
 from pymc_svar.cone.subspace import reduce_cone
 from pymc_svar.cone.targets import Bounder, describe_uncertified
+from pymc_svar.restrictions.identification import Identification
 from pymc_svar.restrictions.implied import implied_ratio_bounds
 from pymc_svar.restrictions.rows import generic_rows, rows_at
 from pymc_svar.restrictions.system import System, inequalities
 
 BOUND = {"bound": ["lower", "upper"]}
 _QUIET_SECONDS = 2.0
+_REACHED = 1e-9
 
 
 def identified_set(
-    draws: Draws, system: System, form: object, bounder: Bounder, progressbar: bool
+    draws: Draws,
+    identification: Identification,
+    column: int,
+    form: object,
+    bounder: Bounder,
+    progressbar: bool,
 ) -> xr.DataArray:
     """Return bounds with dims (chain, draw, the form's, bound) and their coordinates."""
     target = compile_target(form, draws.design)
     solve = bounder.ratios if target.is_ratio else bounder.linear
-    column = draws.shocks.index(system.shock)
+    system, structure = identification.systems[column], identification.structure
+    block, zero_rows = structure.block_of(column), identification.layouts[column].zero_rows
+    if block and bounder.method != "auto":
+        raise ValueError(
+            f'method="{bounder.method}" bounds one shock by itself, but the set of '
+            f'{system.shock!r} depends on other set-identified shocks. Use method="auto".'
+        )
     out = np.empty((len(draws.phi), target.size, 2))
     certified, sampled = np.empty(out.shape, dtype=bool), np.empty(out.shape[:2])
 
     def work() -> Iterator[None]:
-        for chunk in draws.chunks(system.generic.size + 2 * target.size * len(system.generic)):
-            phi, q = draws.phi[chunk], draws.Q[chunk, :, column]
-            cones, targets = rows_at(system.program, phi), rows_at(target.program, phi)
-            _check_draws(system, cones, q)
+        size = sum(family.generic.size for family in structure.families)
+        n, frame = len(system.generic), len(block.columns) if block else 0
+        for chunk in draws.chunks(size + (2 * target.size + frame * n) * n):
+            phi, Q = draws.phi[chunk], draws.Q[chunk]
+            cones, targets = identification.cones(phi), rows_at(target.program, phi)
+            _check_draws(identification, cones, Q)
             if not np.isfinite(targets).all() or np.abs(targets).max() > 1e150:
                 raise ValueError(f"{target.name} overflows at some draws. Use nearer horizons.")
-            sampled[chunk] = values_at(target, targets, q)
+            sampled[chunk] = values_at(target, targets, Q[:, :, column])
+            frames = block and build_frames(block, structure.families, cones)
             for i, draw in enumerate(range(*chunk.indices(len(out)))):
-                _, null, normals, _ = reduce_cone(cones[i], len(system.zeros))
+                _, null, normals, _ = reduce_cone(cones[column][i], zero_rows)
                 status, center, _ = find_center(normals)
                 raise_on_failure(status)
                 if status != OK:
                     raise ValueError(_other_model(system))
-                out[draw], certified[draw] = solve(null, normals, center, targets[i])
+                found = solve(null, normals, center, targets[i])
+                if block and frames:
+                    own = reduce_targets(null, targets[i])
+                    found = _narrow(block, column, frames, i, Q[i], null, own, *found)
+                out[draw], certified[draw] = found
                 yield
 
     _run(work(), len(out), progressbar)
@@ -59,7 +84,7 @@ def identified_set(
         out[:, fixed], certified[:, fixed] = values[:, None], True
 
     if bounder.method == "auto" and not certified.all():
-        count = describe_uncertified(certified, ratios=target.is_ratio)
+        count = describe_uncertified(certified, ratios=target.is_ratio, joint=block is not None)
         warn(f"{count} The coordinate `certified` says which.")
     if (unbounded := np.isinf(out).any(axis=(1, 2))).any():
         warn(
@@ -74,6 +99,35 @@ def identified_set(
         certified=(bounds.dims, certified.reshape(bounds.shape)),
         position=(bounds.dims[:-1], _position(sampled, lower, upper).reshape(bounds.shape[:-1])),
     )
+
+
+def _narrow(
+    block: Block,
+    column: int,
+    frames: Frames,
+    draw: int,
+    Q: Floats,
+    null: Floats,
+    targets: tuple[Floats, Floats],
+    outer: Floats,
+    exact: np.ndarray,
+) -> tuple[Floats, np.ndarray]:
+    """Search the block's set within the `outer` bounds, which the column's own cone gives."""
+    m, (units, lengths) = len(outer), targets
+    rows = units @ null
+    bottoms, sizes = (rows[m:], lengths[:m] / lengths[m:]) if len(rows) > m else (0 * rows, lengths)
+    moving = np.flatnonzero(outer[:, 0] < outer[:, 1])
+    sizes = sizes[moving, None]
+    limits = np.where(exact[moving], outer[moving] / sizes, [-np.inf, np.inf])
+    known, place = np.ascontiguousarray(Q.T[list(block.columns)]), block.columns.index(column)
+    rng = np.random.default_rng(0)  # the same bounds at every call
+    found = inner_bounds(
+        block.pattern, frames, draw, known, place, rows[moving], bottoms[moving], limits, rng
+    )
+    reached = np.isclose(found, limits, rtol=_REACHED, atol=_REACHED)
+    bounds, certified = outer.copy(), exact.copy()
+    bounds[moving], certified[moving] = np.where(reached, limits, found) * sizes, reached
+    return bounds, certified
 
 
 def _certify_implied(
@@ -103,12 +157,12 @@ def _position(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.nd
     return np.divide(values - lower, width, out=np.full(width.shape, np.nan), where=usable)
 
 
-def _check_draws(system: System, cones: np.ndarray, q: np.ndarray) -> None:
+def _check_draws(identification: Identification, cones: list[Floats], Q: Floats) -> None:
     """Refuse draws that break the restrictions; those from stricter ones would pass."""
-    slack, room = np.einsum("dir,di->dr", cones, q), 1e-6 * np.linalg.norm(cones, axis=1)
-    r = len(system.zeros)
-    if (slack < -room).any() or (slack[:, :r] > room[:, :r]).any():
-        raise ValueError(_other_model(system))
+    for j, (rows, (r, _, _)) in enumerate(zip(cones, identification.layouts, strict=True)):
+        slack, room = np.einsum("dir,di->dr", rows, Q[..., j]), 1e-6 * np.linalg.norm(rows, axis=1)
+        if (slack < -room).any() or (slack[:, :r] > room[:, :r]).any():
+            raise ValueError(_other_model(identification.systems[j]))
 
 
 def _other_model(system: System) -> str:

@@ -12,16 +12,19 @@ from scipy import stats
 from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats
 from pymc_svar.analysis.evaluation import Target, compile_target, values_at
+from pymc_svar.cone.columns.exact import exact_block_draws
+from pymc_svar.cone.columns.frames import build_frames
+from pymc_svar.cone.columns.sampling import sample_columns
+from pymc_svar.cone.columns.structure import Structure
 from pymc_svar.cone.emptiness import find_center
 from pymc_svar.cone.exact import exact_draws
-from pymc_svar.cone.sampling import METHODS, Sampler, sample_cones
+from pymc_svar.cone.sampling import METHODS, Sampler
 from pymc_svar.cone.status import OK
 from pymc_svar.cone.subspace import reduce_cone
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.reduced_form.process import ReducedForm
+from pymc_svar.restrictions.identification import Identification
 from pymc_svar.restrictions.rows import rows_at
-from pymc_svar.restrictions.system import System
-from pymc_svar.restrictions.verdicts import decide_sets
 
 # The chance that a correct sampler is flagged, over all the tests of one check.
 _LEVEL = 0.001
@@ -49,7 +52,8 @@ class SamplerCheck:
             Whether `p_value` is below 0.001 divided by the number of tests in the check.
         ``ess``, ``autocorrelation``
             ArviZ's bulk ESS, and the autocorrelation at lag 1, of as many draws from a single
-            run of the sampler, as `Cone.sample` makes them.
+            run of the sampler, as `Cone.sample` makes them. Shocks that are set-identified
+            together have no such run, so theirs are of the fresh draws.
         ``seconds``, ``exact_seconds``
             The time that each side took for its draws.
         ``exact_from``
@@ -83,30 +87,44 @@ class SamplerCheck:
 
 def check_sampler(
     reduced: ReducedForm,
-    system: System,
+    identification: Identification,
     form: object,
     sampler: Sampler,
     phi_draws: int,
     draws: int,
     rng: np.random.Generator,
 ) -> SamplerCheck:
-    """Test `sampler` on the elements of `form`."""
-    if system.layout.dimension == 1:
-        raise ValueError(f"The shock {system.shock!r} is point-identified: q is not sampled.")
+    """Test `sampler` on the elements of `form`, for each shock that is not point-identified."""
+    shocks = identification.names
+    sampled = [j for j, layout in enumerate(identification.layouts) if layout.dimension > 1]
+    if not sampled:
+        subject = f"The shock {shocks[0]!r}" if len(shocks) == 1 else "Every shock"
+        raise ValueError(f"{subject} is point-identified: q is not sampled.")
     target = compile_target(form, reduced.design)
-    phi = _nonempty_draws(reduced, system, phi_draws, rng)
-    cones, targets = rows_at(system.program, phi), rows_at(target.program, phi)
-    sample_cones(cones[:1], system.layout, 0, sampler, rng)  # compiles outside the timings
+    phi = _nonempty_draws(reduced, identification, phi_draws, rng)
+    cones, targets = identification.cones(phi), rows_at(target.program, phi)
+    structure = identification.structure
+    sample_columns(structure, cones, sampler, rng)  # compiles outside the timings
 
-    runs = [_run_both(system, rows, sampler, draws, rng) for rows in cones]
-    values = np.array(
-        [
-            [_values(target, rows, q) for q in vectors]
-            for rows, (vectors, _) in zip(targets, runs, strict=True)
-        ]
-    )  # (phi, [fresh, exact, single run], quantity, draw)
-    varying = _varying(target, targets, values)
-    values, names = values[:, :, varying], [target.describe(i) for i in varying]
+    runs = [
+        _run_both(structure, [rows[i : i + 1] for rows in cones], sampler, draws, rng)
+        for i in range(phi_draws)
+    ]
+    parts, names = [], []
+    for j in sampled:
+        own = np.array(
+            [
+                [_values(target, rows, Q[:, :, j]) for Q in three]
+                for rows, (three, _) in zip(targets, runs, strict=True)
+            ]
+        )  # (phi, [fresh, exact, single run], quantity, draw)
+        varying = _varying(target, targets, own)
+        parts.append(own[:, :, varying])
+        prefix = f"{shocks[j]}: " if len(shocks) > 1 else ""
+        names += [prefix + target.describe(i) for i in varying]
+    if not names:
+        raise ValueError(f"The zeros fix {target.name}, so it cannot test a sampler. Pass another.")
+    values = np.concatenate(parts, axis=2)
 
     records = [
         _compare(three, names, _LEVEL / (phi_draws * len(names))) | timing
@@ -125,12 +143,12 @@ def check_sampler(
 
 
 def _nonempty_draws(
-    reduced: ReducedForm, system: System, count: int, rng: np.random.Generator
+    reduced: ReducedForm, identification: Identification, count: int, rng: np.random.Generator
 ) -> Phi:
     batches, found = [], 0
     for _ in range(_MAX_ATTEMPTS // _BLOCK + count):
         phi, _ = reduced.draw(_BLOCK, rng)
-        nonempty = decide_sets(system, rows_at(system.program, phi)) == OK
+        nonempty = identification.decide(phi, rng) == OK
         batches.append(phi[nonempty])
         found += len(batches[-1])
         if found >= count:
@@ -142,29 +160,56 @@ def _nonempty_draws(
 
 
 def _run_both(
-    system: System, rows: Floats, sampler: Sampler, draws: int, rng: np.random.Generator
+    structure: Structure,
+    cones: list[Floats],
+    sampler: Sampler,
+    draws: int,
+    rng: np.random.Generator,
 ) -> tuple[list[Floats], dict[str, Any]]:
-    """Return fresh draws of q, exact ones (NaN if out of reach) and one run's; and the timings."""
-    copies = np.repeat(rows[None], _BLOCK, axis=0)
+    """Return fresh draws of Q, exact ones (NaN if out of reach) and one run's; and the timings."""
     start = perf_counter()
-    fresh = np.vstack(
-        [
-            sample_cones(copies[: draws - first], system.layout, 1, sampler, rng)[1][:, 0]
-            for first in range(0, draws, _BLOCK)
-        ]
-    )
+    fresh = _fresh_draws(structure, cones, sampler, draws, rng)
     seconds = perf_counter() - start
-    single = sample_cones(rows[None], system.layout, draws, sampler, rng)[1][0]
+    single = fresh.copy()  # a block has no continued run
+    for j in structure.alone:
+        single[:, :, j] = structure.families[j].sample(cones[j], draws, sampler, rng)[1][0]
 
-    _, null, normals, _ = reduce_cone(rows, len(system.zeros))
-    center = find_center(normals)[1]
     start = perf_counter()
-    exact, source = exact_draws(normals, center, draws, rng) or (
-        np.full((draws, len(null)), np.nan),
-        "",
+    exact, sources = np.full(fresh.shape, np.nan), set()
+    for j in structure.alone:
+        _, null, normals, _ = reduce_cone(cones[j][0], structure.families[j].layout.zero_rows)
+        if found := exact_draws(normals, find_center(normals)[1], draws, rng):
+            exact[:, :, j] = found[0] @ null
+            sources.add(found[1])
+    for block in structure.blocks:
+        frames = build_frames(block, structure.families, cones)
+        if found := exact_block_draws(block.pattern, frames, draws, rng):
+            exact[:, :, list(block.columns)] = found[0].mT
+            sources.add(found[1])
+    timing = {"seconds": seconds, "exact_seconds": perf_counter() - start}
+    return [fresh, exact, single], timing | {"exact_from": min(sources, default="")}
+
+
+def _fresh_draws(
+    structure: Structure,
+    cones: list[Floats],
+    sampler: Sampler,
+    draws: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Draw Q (draws, n, m) at one phi, each time as ``pm.sample()`` would."""
+    copies = [np.repeat(rows, _BLOCK, axis=0) for rows in cones]
+    batches, found = [], 0
+    for _ in range(2 * (draws // _BLOCK + 1)):
+        status, Q, _ = sample_columns(structure, copies, sampler, rng)
+        batches.append(Q[status == OK])
+        found += len(batches[-1])
+        if found >= draws:
+            return np.concatenate(batches)[:draws]
+    raise RuntimeError(
+        "At one draw of phi, the sampler left most of its attempts undecided, although the set is "
+        "not empty. Call .diagnose() to see how often that happens."
     )
-    timing = {"seconds": seconds, "exact_seconds": perf_counter() - start, "exact_from": source}
-    return [fresh, exact @ null, single], timing
 
 
 def _values(target: Target, rows: Floats, q: Floats) -> Floats:
@@ -174,10 +219,7 @@ def _values(target: Target, rows: Floats, q: Floats) -> Floats:
 def _varying(target: Target, rows: Floats, values: Floats) -> np.ndarray:
     """Find the elements that q moves; the rounding error in the others has no law to test."""
     size = np.abs(values[:, 0]).max(axis=-1) if target.is_ratio else np.linalg.norm(rows, axis=1)
-    varying = np.flatnonzero((np.ptp(values[:, 0], axis=-1) > 1e-13 * size).all(axis=0))
-    if not len(varying):
-        raise ValueError(f"The zeros fix {target.name}, so it cannot test a sampler. Pass another.")
-    return varying
+    return np.flatnonzero((np.ptp(values[:, 0], axis=-1) > 1e-13 * size).all(axis=0))
 
 
 def _compare(values: Floats, names: list[str], level: float) -> dict[str, Any]:
@@ -186,6 +228,8 @@ def _compare(values: Floats, names: list[str], level: float) -> dict[str, Any]:
     fresh, exact, single = values
     test = stats.ks_2samp(fresh, exact, axis=1, method="asymp")
     worst = int(np.argmax(np.nan_to_num(test.statistic)))
+    if not test.pvalue[worst] < level and np.isnan(test.pvalue).any():
+        worst = int(np.isnan(test.pvalue).argmax())  # a shock that went unchecked
     run = stats.zscore(single[worst])
     return {
         "quantity": names[worst],

@@ -45,7 +45,7 @@ def truncated_step(start: float, low: float, high: float, rng: np.random.Generat
 
 
 @nan_free_helper
-def _steepest_rates(slack: Floats, rates: Floats) -> tuple[float, float]:
+def steepest_rates(slack: Floats, rates: Floats) -> tuple[float, float]:
     """Return the largest relative rise and fall of any slack along a direction."""
     rise, fall = 1e-300, 1e-300
     for k in range(slack.size):
@@ -84,7 +84,7 @@ def run_gibbs(
                 scale(point, math.sqrt(squares / dot(point, point)))
             combine(point, normals, slack)
             for j in range(d):
-                rise, fall = _steepest_rates(slack, rates[j])
+                rise, fall = steepest_rates(slack, rates[j])
                 step = truncated_step(dot(point, directions[j]), -1.0 / rise, 1.0 / fall, rng)
                 if math.isnan(step):
                     return GIBBS_FAILED

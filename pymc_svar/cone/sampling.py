@@ -21,7 +21,7 @@ METHODS = ("auto", "gibbs", "rejection")
 _AUTO, _GIBBS, _REJECTION = range(3)
 
 # The envelope's acceptance rate falls about eightfold with each dimension.
-_ENVELOPE_DIMENSIONS = 5
+ENVELOPE_DIMENSIONS = 5
 _ENVELOPE_PATIENCE = 20_000
 
 _find_center = inlined(find_center)
@@ -39,6 +39,9 @@ class Sampler(NamedTuple):
     def can_be_slow(self) -> bool:
         """Whether one draw may take a good part of a second."""
         return self.method == _REJECTION
+
+
+AUTO = Sampler(_AUTO, 0, 1, 1)  # which reads none of the options
 
 
 def choose_sampler(method: str, burn_in: int, thin: int, max_proposals: int) -> Sampler:
@@ -141,7 +144,7 @@ def _draw_narrow(
     d, s = normals.shape
     status, start, factors, frame = round_cone(normals, center)
     filled = 0
-    if d <= _ENVELOPE_DIMENSIONS:
+    if d <= ENVELOPE_DIMENSIONS:
         filled = reject_from_envelope(normals, start, factors, _ENVELOPE_PATIENCE, out, rng)
     if filled == out.shape[0]:
         return OK, 0  # exact, however well the rounding went

@@ -9,6 +9,9 @@ ROUNDING_CAP = 5
 REJECTION_CAP = 6
 GIBBS_FAILED = 7
 NOT_FINITE = 8
+# With several columns; both leave the set undecided.
+NOT_FOUND = 9  # neither a point nor a proof that there is none
+UNMIXED = 10  # a point, but no draw that can be trusted
 
 _NEARLY_EQUALITY = (
     "This happens when sign restrictions come within rounding error of forcing an equality: "
@@ -30,6 +33,6 @@ _MESSAGES = {
 
 
 def raise_on_failure(status: int) -> None:
-    """Raise unless the kernel reached a verdict, which the first four statuses are."""
+    """Raise unless the kernel reached a verdict, which may be that the set is undecided."""
     if status in _MESSAGES:
         raise RuntimeError(_MESSAGES[status])

@@ -57,13 +57,18 @@ def choose_bounder(method: str, max_rays: int, max_combinations: int) -> Bounder
     )
 
 
-def describe_uncertified(certified: np.ndarray, *, ratios: bool = False) -> str:
+def describe_uncertified(
+    certified: np.ndarray, *, ratios: bool = False, joint: bool = False
+) -> str:
     """Say how many bounds are only the best values found."""
-    cause = (
-        "two responses that are proportional, or both zero, to rounding error; try nearer horizons"
-        if ratios
-        else "a cone with more extreme rays than `max_rays`, which you can raise"
-    )
+    cause = "a cone with more extreme rays than `max_rays`, which you can raise"
+    if joint:
+        cause = "other set-identified shocks, whose restrictions leave only a local search"
+    elif ratios:
+        cause = (
+            "two responses that are proportional, or both zero, to rounding error; try nearer "
+            "horizons"
+        )
     return (
         f"{np.sum(~certified):,} of {certified.size:,} bounds are not certified: they are the best "
         f"values found, and the true set may be wider. The usual cause is {cause}."

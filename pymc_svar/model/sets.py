@@ -72,7 +72,7 @@ class SetResults(Results):
             For responses to a unit shock, divide by its impact: ``irf("gdp", h) / irf("ffr", 0)``.
             Where the denominator can be zero, a bound can be infinite, and a warning says so.
         method : {"auto", "active_set", "gradient"}
-            See `Cone.bounds`. Ratios need ``"auto"``.
+            See `Cone.bounds`. Ratios, and shocks that are set-identified together, need ``"auto"``.
         max_rays, max_combinations : int
             See `Cone.bounds`; each limit applies to one draw.
         progressbar : bool
@@ -83,7 +83,8 @@ class SetResults(Results):
         xarray.DataArray, dims (chain, draw, the form's dims, bound)
             The boolean coordinate ``certified`` has the same dims. Where it is false, the entry
             is the best value found and the true set may be wider: always under ``"gradient"``,
-            and with a warning under ``"auto"``. The coordinate ``position`` says where the
+            and with a warning under ``"auto"``. That is usual for a shock that is
+            set-identified together with others. The coordinate ``position`` says where the
             sampled value lies in its set, from 0 to 1; tables and plots use it to refuse the
             values of another quantity.
 
@@ -99,9 +100,11 @@ class SetResults(Results):
         >>> bounds.dims, bool(bounds["certified"].all())
         (('chain', 'draw', 'horizon', 'bound'), True)
         """
-        system = self._identification.systems[position("shock", shock, self._identification.names)]
+        column = position("shock", shock, self._identification.names)
         bounder = choose_bounder(method, max_rays, max_combinations)
-        return identified_set(self._draws(idata), system, form, bounder, progressbar)
+        return identified_set(
+            self._draws(idata), self._identification, column, form, bounder, progressbar
+        )
 
     def diagnose(self, *, draws: int = 1000, random_seed: Seed = None) -> Diagnosis:
         """Say why the identified set is empty or tight. It needs no trace.
@@ -127,9 +130,10 @@ class SetResults(Results):
         >>> shocks.diagnose(random_seed=1).table["binds"].tolist()
         [1.0, 1.0]
         """
-        (system,) = self._identification.systems
         draws = whole_number("draws", draws, least=1)
-        return diagnose(self._reduced, system, draws, np.random.default_rng(random_seed))
+        return diagnose(
+            self._reduced, self._identification, draws, np.random.default_rng(random_seed)
+        )
 
     def check_sampler(
         self,
@@ -150,7 +154,8 @@ class SetResults(Results):
         method : {"auto", "gibbs", "rejection"}
             The sampler to check; see `Cone.sample`.
         form : Form or Ratio, optional
-            The quantities to compare. The default is the impact on every series.
+            The quantities to compare. The default is the impact on every series. Each is compared
+            for every shock that is not point-identified.
         phi_draws : int
             How many draws of (B, Sigma), with nonempty sets, to check it at.
         draws : int
@@ -177,10 +182,9 @@ class SetResults(Results):
         >>> shocks.check_sampler(random_seed=1).passed
         True
         """
-        (system,) = self._identification.systems
         return check_sampler(
             self._reduced,
-            system,
+            self._identification,
             irf(self._reduced.design.series) if form is None else form,
             choose_sampler(method, burn_in, thin, max_proposals),
             whole_number("phi_draws", phi_draws, least=1),

@@ -1,4 +1,4 @@
-"""Faults of a system of restrictions that show before sampling, and words for a conflict."""
+"""Faults of a system of restrictions that show before sampling."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -11,16 +11,17 @@ from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.restrictions.rows import rows_at
 from pymc_svar.restrictions.system import System, weight_matrix
 
+NEEDS_A_SIGN = (
+    "so its sign would be arbitrary. Add one that says which way a positive shock goes, such "
+    "as `svar.irf(series, 0) >= 0` or `svar.a0(series) >= 0`."
+)
+
 
 def check_system(system: System, phi: Phi) -> None:
     """Refuse faults that do not depend on phi, as they show at a few draws of phi."""
     subject = f"The shock {system.shock!r}"
-    remedy = (
-        "so its sign would be arbitrary. Add one that says which way a positive shock goes, such "
-        "as `svar.irf(series, 0) >= 0` or `svar.a0(series) >= 0`."
-    )
     if not system.signs:
-        raise ValueError(f"{subject} has no inequality, {remedy}")
+        raise ValueError(f"{subject} has no inequality, {NEEDS_A_SIGN}")
     _check_opposites(system)
 
     n = phi.L.shape[-1]
@@ -31,7 +32,7 @@ def check_system(system: System, phi: Phi) -> None:
             f"series. Keep at most {n - 1} independent ones from: {'; '.join(written)}."
         )
     if system.layout.sign_rows == 0:
-        raise ValueError(f"{subject} has no inequality beyond what its zeros imply, {remedy}")
+        raise ValueError(f"{subject} has no inequality beyond what its zeros imply, {NEEDS_A_SIGN}")
     for conflict, _ in conflicts(system, phi).most_common():
         _check_forced_equality(system, conflict)
 
@@ -41,27 +42,6 @@ def conflicts(system: System, phi: Phi) -> Counter[tuple[int, ...]]:
     r = len(system.zeros)
     cones = (Cone(rows.T[r:], rows.T[:r]) for rows in _finite_rows(system, phi))
     return Counter(rows for cone in cones if (rows := tuple(cone.conflict().tolist())))
-
-
-def describe_conflicts(system: System, phi: Phi) -> str:
-    """List the commonest conflict over draws of phi, and the restrictions most at fault."""
-    found = conflicts(system, phi)
-    if not found:
-        return ""
-    shares: Counter[int] = Counter()
-    for conflict, times in found.items():
-        involved = {system.signs[row][0].restriction for row in conflict}
-        shares.update(dict.fromkeys(sorted(involved), times))
-    rows, count = found.most_common(1)[0]
-    given = ", given its zeros" if system.zeros else ""
-    return (
-        f"\nThese restrictions on the shock {system.shock!r} cannot hold together{given} (the "
-        f"conflict found at {count} of {len(phi)} draws):{_list_rows(system, rows)}"
-        "\nHow often each written restriction was part of the conflict:"
-    ) + "".join(
-        f"\n    {times / found.total():4.0%}  {system.written[number]!r}"
-        for number, times in shares.most_common(10)
-    )
 
 
 def _list_rows(system: System, rows: Sequence[int]) -> str:

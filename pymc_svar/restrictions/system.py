@@ -1,7 +1,7 @@
 """One shock's written restrictions, as distinct zero rows and sign rows."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -67,22 +67,6 @@ class System:
     generic: Floats
     layout: Layout
 
-    def without(self, number: int) -> tuple["System", list[int]]:
-        """Drop one written restriction; also return the columns of `program` that remain.
-
-        A bound on a ratio stays multiplied through as it was, even if its denominator's sign goes.
-        """
-        groups = [*self.zeros, *self.signs]
-        columns = [
-            i for i, rows in enumerate(groups) if any(row.restriction != number for row in rows)
-        ]
-        r = sum(column < len(self.zeros) for column in columns)
-        kept, generic = tuple(groups[i] for i in columns), self.generic.take(columns, axis=1)
-        layout = layout_of(generic, r)
-        return replace(
-            self, zeros=kept[:r], signs=kept[r:], generic=generic, layout=layout
-        ), columns
-
     def describe(self, sign_row: int) -> str:
         """Spell a sign row, with the restriction that it is part of."""
         row = self.signs[sign_row][0]
@@ -101,8 +85,9 @@ def build_system(shock: str, restrictions: object, design: Design) -> System:
     ]
     ratios = {i: item for i, item in enumerate(written) if isinstance(item, RatioBounds)}
     linear = [row for row in rows if row.terms()[0]] if ratios else []
+    known = inequalities(linear)
     for number, ratio in ratios.items():
-        rows += _ratio_rows(number, ratio, design, linear, shock)
+        rows += _ratio_rows(number, ratio, design, known, shock)
 
     distinct: dict[tuple, list[Row]] = {}
     for row in rows:
@@ -174,13 +159,13 @@ def _multiplied_through(restriction: RatioBounds, bound: Floats) -> Form:
 
 
 def _ratio_rows(
-    number: int, restriction: RatioBounds, design: Design, linear: Sequence[Row], shock: str
+    number: int, restriction: RatioBounds, design: Design, known: sparse.csr_array, shock: str
 ) -> Iterator[Row]:
-    """Multiply ``f / g >= c`` through by g, whose sign the `linear` rows must settle."""
+    """Multiply ``f / g >= c`` through by g, whose sign the `known` inequalities must settle."""
     for relation, bound in restriction.bounds:
         source = bind(_multiplied_through(restriction, bound), design)
         denominator = bind(restriction.ratio._denominator, design, source.shape)
-        signs = implied_signs(denominator.weights, inequalities(linear))
+        signs = implied_signs(denominator.weights, known)
         for element, (positive, negative) in enumerate(signs):
             if positive == negative and (positive or relation != "=="):
                 form = denominator.element(element)

@@ -1,0 +1,1 @@
+"""Several orthonormal columns, each in a cone of its own (Read 2022, section 6)."""

@@ -1,0 +1,140 @@
+"""Inner bounds of targets on one column of a block: draws, and then local optimisation.
+
+The set is not convex, so a better value may exist elsewhere. A value is known to be the bound
+only where it reaches the bound over the column's own cone.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_svar._interrupts import deferred_interrupt
+from pymc_svar._jit import Floats, helper, kernel
+from pymc_svar._linalg import add_multiple, assign, dot, normalise, scale
+from pymc_svar.cone.columns.chains import Chains, scattered_starts
+from pymc_svar.cone.columns.frames import Frames, copy_rows, least_slack, orthonormalise
+from pymc_svar.cone.columns.ordering import Pattern
+from pymc_svar.cone.columns.search import linearised_step
+
+_CHAINS, _DRAWS_EACH, _GAP = 8, 6, 1
+_MAX_STEPS, _MAX_REPAIRS = 100, 8
+_FEASIBLE = -1e-13
+_SETTLED = 1e-11
+# A stiff scale makes the step of `linearised_step` the nearest one to within a per cent.
+_EASE = 0.1
+# A unit denominator this small is zero, and the numerator beside it must be clear of zero.
+_VANISHING, _CLEAR = 1e-9, 1e-6
+
+
+def inner_bounds(
+    pattern: Pattern,
+    frames: Frames,
+    draw: int,
+    known: Floats,
+    place: int,
+    tops: Floats,
+    bottoms: Floats,
+    limits: Floats,
+    rng: np.random.Generator,
+) -> Floats:
+    """Return the least and greatest values found (targets, 2) for the column at `place`.
+
+    `known` (m, n) is a point of the set. A target is a unit row of `tops` (targets, n), divided
+    by that of `bottoms` unless that is zero. A search stops when it reaches `limits` (targets, 2).
+    """
+    with deferred_interrupt():
+        starts = scattered_starts(pattern, frames, draw, known, _CHAINS, rng)
+        points = Chains(pattern, frames, draw, starts).run(_DRAWS_EACH, _GAP, rng)
+    points[-1, 0] = known
+    cone = pattern, frames.bases[draw], frames.normals[draw]
+    tops, bottoms = np.vstack([-tops, tops]), np.vstack([bottoms, bottoms])
+    highest = np.concatenate([-limits[:, 0], limits[:, 1]])
+    best, summits = np.full(len(tops), -np.inf), [known]
+    # Climb from the best draw of each half of the chains, and then from the best summit of all.
+    for half in (points[::2], points[1::2], None):
+        pool = np.array(summits) if half is None else half.reshape(-1, *known.shape)
+        values = _values(tops, bottoms, pool[:, place])
+        hope = highest if half is not None else np.fmin(highest, values.max(axis=1))
+        for t in np.flatnonzero(best < hope - _SETTLED).tolist():
+            Q = pool[values[t].argmax()].copy()
+            best[t] = max(best[t], _climb(*cone, place, tops[t], bottoms[t], highest[t], Q))
+            summits.append(Q)
+    return best.reshape(2, -1).T * [-1, 1]
+
+
+def _values(tops: Floats, bottoms: Floats, points: Floats) -> Floats:
+    """Return `_value` (targets, points) for many at once."""
+    divisors = np.where(bottoms.any(axis=1)[:, None], bottoms @ points.T, 1.0)
+    out = np.full(divisors.shape, -np.inf)
+    return np.divide(tops @ points.T, divisors, out=out, where=np.abs(divisors) > _VANISHING)
+
+
+@helper
+def _value(top: Floats, bottom: Floats, q: Floats) -> float:
+    """Return the target at q; 0 / 0 counts as the worst value, so that no search goes there."""
+    if dot(bottom, bottom) == 0.0:
+        return dot(top, q)
+    if abs(dot(bottom, q)) > _VANISHING:
+        return dot(top, q) / dot(bottom, q)
+    return -math.inf
+
+
+@kernel
+def _climb(
+    pattern: Pattern,
+    bases: Floats,
+    normals: Floats,
+    j: int,
+    top: Floats,
+    bottom: Floats,
+    limit: float,
+    Q: Floats,
+) -> float:
+    """Move `Q` to a local maximum, by projected gradient steps that Newton steps make feasible."""
+    trial, pull, guard, none = (
+        np.empty(Q.shape),
+        np.zeros(Q.shape),
+        np.zeros(Q.shape),
+        np.zeros(Q.shape),
+    )
+    side = math.copysign(1.0, dot(bottom, Q[j]))
+    add_multiple(guard[j], side, bottom)  # the denominator keeps its sign
+    is_ratio = dot(bottom, bottom) > 0.0
+    value, stride = _value(top, bottom, Q[j]), 1.0
+    for _ in range(_MAX_STEPS):
+        if not -math.inf < value < limit - _SETTLED:
+            break
+        assign(pull[j], top)
+        if is_ratio:
+            add_multiple(pull[j], -value, bottom)
+            scale(pull[j], side)
+        normalise(pull[j])
+        scale(pull[j], stride)
+        copy_rows(trial, Q)
+        feasible = False
+        for repair in range(_MAX_REPAIRS):
+            allowed, step = linearised_step(
+                pattern, bases, normals, trial, _EASE, 0.0, none if repair else pull, guard
+            )
+            if not allowed:
+                break
+            if repair == 0 and not dot(pull[j], step[j]) > _SETTLED * stride:
+                return value
+            add_multiple(trial.reshape(trial.size), 1.0, step.reshape(step.size))
+            orthonormalise(pattern, bases, trial)
+            feasible = (
+                min(least_slack(pattern, normals, trial), dot(guard[j], trial[j])) > _FEASIBLE
+            )
+            if feasible:
+                break
+        reached = _value(top, bottom, trial[j]) if feasible else -math.inf
+        if feasible and reached == -math.inf and side * dot(top, trial[j]) > _CLEAR:
+            return math.inf
+        if reached > value:
+            copy_rows(Q, trial)
+            value, stride = reached, min(1.5 * stride, 4.0)
+        elif stride > 1e-6:
+            stride *= 0.3
+        else:
+            break
+    return value

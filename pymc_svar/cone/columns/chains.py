@@ -1,0 +1,85 @@
+"""Markov chains on one block at one phi, run until they have forgotten their starts."""
+
+import numpy as np
+
+from pymc_svar._jit import Floats
+from pymc_svar.cone.columns.frames import Frames
+from pymc_svar.cone.columns.moves import column_axes, run_chains
+from pymc_svar.cone.columns.ordering import Pattern
+from pymc_svar.cone.columns.search import search
+
+_STARTS_FOR_EACH_CHAIN = 25
+_SNAPSHOTS = 16
+_MOST_CORRELATION = 0.6
+# An entry of Q with a smaller variance is fixed, but for rounding error.
+_FIXED = 1e-26
+# Rotations of all columns are random walks, which are of no use in many dimensions.
+_MOST_DIMENSIONS_TO_TURN = 8
+_STRIDE = 2.0
+
+
+class Chains:
+    """Chains at the draw `draw` of `frames`, from the points `states` (chains, m, n)."""
+
+    def __init__(
+        self, pattern: Pattern, frames: Frames, draw: int, states: Floats, *, rounded: bool = True
+    ) -> None:
+        self._pattern, self.states = pattern, states
+        self._bases, self._normals = frames.bases[draw], frames.normals[draw]
+        self._axes = column_axes(pattern, self._bases, self._normals, frames.centers[draw], rounded)
+        self._generators = np.empty((len(states), 0, *self._bases.shape[1:]))
+
+    def run(self, draws: int, gap: int, rng: np.random.Generator) -> Floats:
+        """Continue each chain; return its points (chains, draws, m, n), `gap` sweeps apart."""
+        out = np.empty((len(self.states), draws, *self.states.shape[1:]))
+        fixed = self._pattern, self._bases, self._axes, self._normals, self._generators
+        run_chains(*fixed, self.states, gap, out, rng)
+        return out
+
+    def draw_if_mixed(self, gap: int, rng: np.random.Generator) -> tuple[Floats, int] | None:
+        """Return a draw and the sweeps behind it, if `gap` sweeps make a chain forget much.
+
+        The correlation is taken about the mean of all chains, so chains that are stuck in
+        different parts of the set never pass. The draw comes from a further run of one chain,
+        which forgets the points that passed the test.
+        """
+        points = self.run(_SNAPSHOTS, gap, rng)
+        jumps = np.square(np.diff(points, axis=1)).mean(axis=(0, 1))
+        if not (jumps + _FIXED >= 2 * (1 - _MOST_CORRELATION) * points.var(axis=(0, 1))).all():
+            self._tune_generators(points)
+            return None
+        chosen = [rng.integers(len(self.states))]
+        self.states, self._generators = self.states[chosen], self._generators[chosen]
+        return self.run(1, _SNAPSHOTS * gap, rng)[0, 0], _SNAPSHOTS * (3 * gap - 1)
+
+    def _tune_generators(self, points: Floats) -> None:
+        """Fit each chain's rotations to the shape of the set around its `points`.
+
+        A set that is nearly empty is a sliver, which lies across the planes of the columns. The
+        generators are the axes of the Hessian of a logarithmic barrier, at the mean slacks.
+        """
+        pattern = self._pattern
+        space = self._bases[0, pattern.zeros[0] :]
+        if pattern.kinds.any() or len(space) > _MOST_DIMENSIONS_TO_TURN:
+            return
+        first, second = np.triu_indices(len(space), 1)
+        planes = space[first, :, None] * space[second, None, :]
+        planes = planes - planes.mT
+        columns = np.repeat(points, np.diff(pattern.starts), axis=2)
+        slack = np.einsum("cdsi,si->cs", columns, self._normals) / _SNAPSHOTS
+        rates = np.einsum("ksj,cdsj->cdsk", self._normals @ planes, columns)
+        scaled = (rates / slack[:, None, :, None]).reshape(len(points), -1, len(planes))
+        _, sizes, axes = np.linalg.svd(scaled / _SNAPSHOTS**0.5, full_matrices=False)
+        steps = _STRIDE * axes / np.hypot(sizes, _STRIDE)[:, :, None]
+        self._generators = np.ascontiguousarray(np.tensordot(steps, planes, 1))
+
+
+def scattered_starts(
+    pattern: Pattern, frames: Frames, draw: int, known: Floats, count: int, rng: np.random.Generator
+) -> Floats:
+    """Return `count` points of the set: those of separate searches, filled up with `known`."""
+    out = np.empty((count, *known.shape))
+    parts = frames.bases[draw], frames.normals[draw], frames.centers[draw]
+    found = search(pattern, *parts, _STARTS_FOR_EACH_CHAIN * count, False, out[:-1], rng)
+    out[found:] = known
+    return out

@@ -1,0 +1,71 @@
+"""Draws of a block that share no sampling code with the kernels, to check those against."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pymc_svar._jit import Floats
+from pymc_svar.cone.columns.frames import Frames
+from pymc_svar.cone.columns.ordering import Pattern
+from pymc_svar.cone.exact import exact_draws
+
+_BATCH = 20_000
+_MAX_BATCHES = 300
+
+
+def exact_block_draws(
+    pattern: Pattern, frames: Frames, count: int, rng: np.random.Generator
+) -> tuple[Floats, str] | None:
+    """Return draws (count, m, n) at the first phi of `frames`, and their source; or None.
+
+    Unequal weights are thinned against the largest one met. That is exact but for the share of
+    the measure at larger weights, which is of the order of one draw.
+    """
+    bases, normals, centers, margins = (array[0] for array in frames)
+    spaces = [basis[zeros:] for basis, zeros in zip(bases, pattern.zeros, strict=True)]
+    rows = np.split(normals, pattern.starts[1:-1])
+    order = np.arange(len(spaces))
+    lead = int(np.where(pattern.kinds == pattern.kinds[0], margins, np.inf).argmin())
+    order[[0, lead]] = order[[lead, 0]]
+
+    own = np.ascontiguousarray(spaces[lead] @ rows[lead].T)
+    found, weights = [], []
+    for batch in range(1, _MAX_BATCHES + 1):
+        leads = exact_draws(own, spaces[lead] @ centers[lead], _BATCH, rng)
+        if leads is None:
+            return None
+        Q, weight = _complete(leads[0] @ spaces[lead], order, spaces, rows, pattern.linked, rng)
+        found.append(Q)
+        weights.append(weight)
+        every = np.concatenate(weights)
+        expected = every.sum() / every.max(initial=1.0)
+        if expected >= count + 5 * count**0.5:
+            kept = np.concatenate(found)[every.max() * rng.random(len(every)) < every][:count]
+            if len(kept) == count:
+                return kept, leads[1]
+        if 2 * (expected + 5) * _MAX_BATCHES < count * batch:
+            break
+    return None
+
+
+def _complete(
+    leads: Floats,
+    order: np.ndarray,
+    spaces: Sequence[Floats],
+    rows: Sequence[Floats],
+    linked: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """Draw the later columns; return the Q that meet every sign, and their weights."""
+    Q, weights = np.zeros((len(leads), len(order), leads.shape[1])), np.ones(len(leads))
+    Q[:, order[0]] = leads
+    for place, j in enumerate(order[1:], start=1):
+        earlier = Q[:, [i for i in order[:place] if linked[j, i]]] @ spaces[j].T
+        noise = rng.standard_normal((len(Q), 1, len(spaces[j])))
+        basis, upper = np.linalg.qr(np.concatenate([earlier, noise], axis=1).mT)
+        weights /= np.abs(np.diagonal(upper, axis1=1, axis2=2)[:, :-1]).prod(axis=1)
+        q = basis[:, :, -1] @ spaces[j]
+        Q[:, j] = q * np.sign(q @ rows[j][0])[:, None]
+        inside = (Q[:, j] @ rows[j].T >= 0).all(axis=1)
+        Q, weights = Q[inside], weights[inside]
+    return Q, weights

@@ -1,0 +1,205 @@
+"""A block's cones at one phi, and the map from m free vectors to orthonormal columns in them.
+
+Kernels hold the columns of Q as the *rows* of an array (m, n).
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_svar._jit import Floats, Integers, helper, kernel
+from pymc_svar._linalg import assign, combine, dot, normalise
+from pymc_svar.cone.columns.ordering import Block, Pattern
+from pymc_svar.cone.projection import project
+from pymc_svar.cone.subspace import IN_SPAN, reduce_cone, split_space
+from pymc_svar.cone.verdicts import Family
+
+
+class Frames(NamedTuple):
+    """A block's nonempty cones, at each of some draws of phi.
+
+    Attributes
+    ----------
+    bases : ndarray, shape (draws, m, n, n)
+        For each column, orthonormal rows that span first its zeros and then its space.
+    normals : ndarray, shape (draws, s, n)
+        The unit sign rows of all columns, each projected on its column's space.
+    centers : ndarray, shape (draws, m, n)
+    margins : ndarray, shape (draws, m)
+        The least slack of each centre.
+    """
+
+    bases: Floats
+    normals: Floats
+    centers: Floats
+    margins: Floats
+
+    def take(self, draws: Integers | list[int]) -> "Frames":
+        """Select draws."""
+        return Frames(*(array[draws] for array in self))
+
+
+def build_frames(block: Block, families: Sequence[Family], cones: Sequence[Floats]) -> Frames:
+    """Reduce the block's `cones`, which must have the status ``OK`` at every draw."""
+    (draws, n, _), m, starts = cones[0].shape, len(block.columns), block.pattern.starts
+    shapes = (m, n, n), (starts[-1], n), (m, n), (m,)
+    frames = Frames(*(np.empty((draws, *shape)) for shape in shapes))
+    for place, j in enumerate(block.columns):
+        _reduce(cones[j], families[j].layout.zero_rows, place, starts, frames)
+    return frames
+
+
+@kernel
+def _reduce(rows: Floats, zero_rows: int, j: int, starts: Integers, frames: Frames) -> None:
+    draws, n, _ = rows.shape
+    zeros, row = np.empty((n, zero_rows)), np.empty(n)
+    for draw in range(draws):
+        for i in range(n):
+            assign(zeros[i], rows[draw, i])
+        basis, _ = split_space(zeros, IN_SPAN)
+        for i in range(n):
+            assign(frames.bases[draw, j, i], basis[i])
+        _, null, normals, _ = reduce_cone(rows[draw], zero_rows)
+        d, s = normals.shape
+        for k in range(starts[j + 1] - starts[j]):
+            for i in range(d):
+                row[i] = normals[i, k] if k < s else 0.0
+            combine(row[:d], null, frames.normals[draw, starts[j] + k])
+        center = np.empty(d)
+        for i in range(d):
+            center[i] = 1.0 if s == 0 and i == 0 else 0.0
+        project(normals, 1.0, center)
+        frames.margins[draw, j] = 1.0 / math.sqrt(dot(center, center))
+        normalise(center)
+        combine(center, null, frames.centers[draw, j])
+
+
+@helper
+def remove(rows: Floats, count: int, target: Floats, j: int) -> float:
+    """Make ``target[j]`` a unit vector orthogonal to `count` orthonormal `rows`.
+
+    Returns the length that was left of it. Rows are indexed in place of sliced, since on short
+    vectors a view costs more than the arithmetic.
+    """
+    n = target.shape[1]
+    after = 0.0
+    for _ in range(2):
+        removed, after = 0.0, 0.0
+        for k in range(count):
+            overlap = 0.0
+            for i in range(n):
+                overlap += rows[k, i] * target[j, i]
+            for i in range(n):
+                target[j, i] -= overlap * rows[k, i]
+            removed += overlap * overlap
+        for i in range(n):
+            after += target[j, i] * target[j, i]
+        if after > 1e-3 * removed:  # little cancelled, so one pass was accurate
+            break
+    length = math.sqrt(after)
+    for i in range(n):
+        target[j, i] /= length
+    return length
+
+
+@helper
+def list_taken(
+    pattern: Pattern, bases: Floats, Q: Floats, order: Integers, place: int, taken: Floats
+) -> tuple[int, float]:
+    """Write to `taken` (n, n) a basis of what the column at `place` must be orthogonal to.
+
+    Returns the size of that basis, and the volume of the earlier columns in the column's space.
+    """
+    j, n = order[place], Q.shape[1]
+    count, volume, leaning = pattern.zeros[j], 1.0, False
+    for k in range(count):
+        for i in range(n):
+            taken[k, i] = bases[j, k, i]
+    for before in range(place):
+        other = order[before]
+        if pattern.linked[j, other]:
+            for i in range(n):
+                taken[count, i] = Q[other, i]
+            leaning = leaning or pattern.oblique[j, other] != 0
+            if leaning:
+                volume *= remove(taken, count, taken, count)
+            count += 1
+    return count, volume
+
+
+@helper
+def orient(pattern: Pattern, normals: Floats, Q: Floats, j: int) -> bool:
+    """Give column j the sign that puts it in its cone, and return whether one does."""
+    side, n = 1.0, Q.shape[1]
+    for k in range(pattern.starts[j], pattern.starts[j + 1]):
+        slack = 0.0
+        for i in range(n):
+            slack += normals[k, i] * Q[j, i]
+        if k == pattern.starts[j]:
+            side = math.copysign(1.0, slack)
+        if not side * slack >= 0.0:
+            return False
+    for i in range(n):
+        Q[j, i] *= side
+    return True
+
+
+@helper
+def propose(
+    pattern: Pattern,
+    bases: Floats,
+    normals: Floats,
+    order: Integers,
+    first: int,
+    Q: Floats,
+    taken: Floats,
+    rng: np.random.Generator,
+) -> float:
+    """Draw the columns from place `first` on; return their volume, or 0 if a sign fails."""
+    total = 1.0
+    for place in range(first, order.size):
+        j = order[place]
+        count, volume = list_taken(pattern, bases, Q, order, place, taken)
+        for i in range(Q.shape[1]):
+            Q[j, i] = rng.standard_normal()
+        remove(taken, count, Q, j)
+        if not orient(pattern, normals, Q, j):
+            return 0.0
+        total *= volume
+    return total
+
+
+@kernel
+def orthonormalise(pattern: Pattern, bases: Floats, Q: Floats) -> float:
+    """Project each row of `Q` in turn on what its zeros and the earlier rows leave.
+
+    Returns the volume.
+    """
+    m, n = Q.shape
+    order, taken, total = np.arange(m), np.empty((n, n)), 1.0
+    for j in range(m):
+        count, volume = list_taken(pattern, bases, Q, order, j, taken)
+        remove(taken, count, Q, j)
+        total *= volume
+    return total
+
+
+@helper
+def least_slack(pattern: Pattern, normals: Floats, Q: Floats) -> float:
+    """Return the least slack of any sign row; NaN counts as a violation."""
+    least = 1.0
+    for j in range(Q.shape[0]):
+        for k in range(pattern.starts[j], pattern.starts[j + 1]):
+            slack = dot(normals[k], Q[j])
+            least = min(least, slack) if slack == slack else -1.0
+    return least
+
+
+@helper
+def copy_rows(target: Floats, source: Floats) -> None:
+    """Copy one matrix into another."""
+    for j in range(source.shape[0]):
+        for i in range(source.shape[1]):
+            target[j, i] = source[j, i]

@@ -1,0 +1,249 @@
+"""Markov moves that leave the conditioned Haar measure of a block unchanged."""
+
+import math
+
+import numpy as np
+
+from pymc_svar._jit import Floats, helper, kernel
+from pymc_svar._linalg import add_multiple, assign, combine, dot, multiply, normalise, scale, solve
+from pymc_svar.cone.columns.frames import (
+    copy_rows,
+    least_slack,
+    list_taken,
+    orient,
+    propose,
+    remove,
+)
+from pymc_svar.cone.columns.ordering import Pattern
+from pymc_svar.cone.gibbs import steepest_rates, truncated_step
+from pymc_svar.cone.rounding import round_cone
+from pymc_svar.cone.subspace import split_space
+
+# Halving a bracket this often leaves it within rounding error of the current point.
+_MAX_SHRINKS = 200
+
+
+@kernel
+def column_axes(
+    pattern: Pattern, bases: Floats, normals: Floats, centers: Floats, rounded: bool
+) -> Floats:
+    """Return axes (m, n, n) for each column's space: orthonormal, or ones that round its cone."""
+    m, n, _ = bases.shape
+    axes = np.empty((m, n, n))
+    for j in range(m):
+        space = bases[j, pattern.zeros[j] :]
+        d, first, s = len(space), pattern.starts[j], pattern.starts[j + 1] - pattern.starts[j]
+        copy_rows(axes[j], space)
+        if rounded and s:
+            rows, center = np.empty((d, s)), np.empty(d)
+            for i in range(d):
+                center[i] = dot(space[i], centers[j])
+                for k in range(s):
+                    rows[i, k] = dot(space[i], normals[first + k])
+            frame = round_cone(rows, center)[3]  # any axes are valid, however that went
+            for i in range(d):
+                combine(frame[i, s:], space, axes[j, i])
+    return axes
+
+
+@helper
+def move_columns(
+    pattern: Pattern, axes: Floats, normals: Floats, Q: Floats, rng: np.random.Generator
+) -> None:
+    """Sweep each column through the cone that the others leave it: Algorithm 6.1."""
+    m, n = Q.shape
+    for j in range(m):
+        d, count = n - pattern.zeros[j], 0
+        for other in range(m):
+            count += pattern.linked[j, other]
+        if d - count < 2:
+            continue
+        others, k = np.empty((d, count)), 0
+        for other in range(m):
+            if pattern.linked[j, other]:
+                for i in range(d):
+                    others[i, k] = dot(axes[j, i], Q[other])
+                k += 1
+        directions = multiply(split_space(others, 0.0)[0][count:], axes[j, :d])
+
+        # A unit vector is not a draw from the truncated normal until it has a chi length.
+        point, rows = Q[j], normals[pattern.starts[j] : pattern.starts[j + 1]]
+        squares = 0.0
+        for _ in range(d - count):
+            squares += rng.standard_normal() ** 2
+        scale(point, math.sqrt(squares))
+        slack, rates = np.empty(len(rows)), np.empty(len(rows))
+        for k in range(len(rows)):
+            slack[k] = dot(rows[k], point)
+        for i in range(d - count):
+            direction = directions[i]
+            normalise(direction)
+            for k in range(len(rows)):
+                rates[k] = dot(rows[k], direction)
+            rise, fall = steepest_rates(slack, rates)
+            # A NaN from the cap on proposals spreads to Q, where Python finds it.
+            step = truncated_step(dot(point, direction), -1.0 / rise, 1.0 / fall, rng)
+            add_multiple(point, step, direction)
+            add_multiple(slack, step, rates)
+        normalise(point)
+
+
+@helper
+def _arc(
+    pattern: Pattern, normals: Floats, Q: Floats, j: int, other: int, sign: float
+) -> tuple[float, float]:
+    """Return the angles a between which ``cos(a) q_j + sign sin(a) q_other`` stays in its cone."""
+    if pattern.starts[j] == pattern.starts[j + 1]:
+        return -0.5 * math.pi, 0.5 * math.pi
+    rise, fall = -math.inf, math.inf
+    for k in range(pattern.starts[j], pattern.starts[j + 1]):
+        slack, rate = 0.0, 0.0
+        for i in range(Q.shape[1]):
+            slack += normals[k, i] * Q[j, i]
+            rate += normals[k, i] * Q[other, i]
+        relative = sign * rate / max(slack, 1e-300)
+        rise, fall = max(rise, relative), min(fall, relative)
+    return -math.atan2(1.0, rise), math.atan2(1.0, -fall)
+
+
+@helper
+def rotate_pairs(pattern: Pattern, normals: Floats, Q: Floats, rng: np.random.Generator) -> None:
+    """Redraw each pair of columns with the same space, within the plane that they span.
+
+    Each column allows one arc of angles. The second may also change its sign, which shifts its
+    arc by half a turn; so the pair can reflect, and reach a part of the set with another
+    determinant.
+    """
+    for j in range(Q.shape[0]):
+        for other in range(j):
+            if pattern.kinds[j] != pattern.kinds[other]:
+                continue
+            low, high = _arc(pattern, normals, Q, j, other, 1.0)
+            least, most = _arc(pattern, normals, Q, other, j, -1.0)
+            before = max(min(high, most - math.pi) - low, 0.0)
+            middle = min(high, most) - max(low, least)
+            after = max(high - max(low, least + math.pi), 0.0)
+            place = (before + middle + after) * rng.random()
+            if place < before:
+                angle, sign = low + place, -1.0
+            elif place < before + after:
+                angle, sign = high - (place - before), -1.0
+            else:
+                angle, sign = max(low, least) + place - before - after, 1.0
+            cosine, sine = math.cos(angle), math.sin(angle)
+            for i in range(Q.shape[1]):
+                first, second = Q[j, i], Q[other, i]
+                Q[j, i] = cosine * first + sine * second
+                Q[other, i] = sign * (cosine * second - sine * first)
+
+
+@helper
+def drag_columns(
+    pattern: Pattern, bases: Floats, normals: Floats, Q: Floats, rng: np.random.Generator
+) -> None:
+    """Move each column, and carry the later ones along; then propose a whole new Q.
+
+    Columns with different zeros cannot rotate together. But each column is the projection of a
+    standard normal vector on what the earlier ones leave, so an elliptical slice move (Murray,
+    Adams and MacKay 2010) on that vector is valid, with the inverse volume as its likelihood.
+    """
+    m, n = Q.shape
+    order, taken, trial = np.arange(m), np.empty((n, n)), np.empty((m, n))
+    latent, noise, volumes = np.empty((m, n)), np.empty(n), np.empty(m)
+    for j in range(m + 1):
+        volume = 1.0
+        for k in range(m):
+            count, volumes[k] = list_taken(pattern, bases, Q, order, k, taken)
+            volume *= volumes[k]
+            squares = 0.0
+            for _ in range(n - count):
+                squares += rng.standard_normal() ** 2
+            for i in range(n):
+                latent[k, i] = math.sqrt(squares) * Q[k, i]
+            for i in range(count):
+                add_multiple(latent[k], rng.standard_normal(), taken[i])
+        ceiling = volume / (1.0 - rng.random())
+        if j == m:
+            if 0.0 < propose(pattern, bases, normals, order, 0, trial, taken, rng) < ceiling:
+                copy_rows(Q, trial)
+            break
+
+        for i in range(n):
+            noise[i] = rng.standard_normal()
+        high = math.pi * rng.random()  # half a turn only changes a sign, which `orient` undoes
+        low, angle = high - math.pi, high
+        for _ in range(_MAX_SHRINKS):
+            volume = 1.0
+            for k in range(m):
+                assign(trial[k], Q[k] if k < j else latent[k])
+                if k < j:
+                    volume *= volumes[k]
+                    continue
+                if k == j:
+                    scale(trial[k], math.cos(angle))
+                    add_multiple(trial[k], math.sin(angle), noise)
+                count, own = list_taken(pattern, bases, trial, order, k, taken)
+                remove(taken, count, trial, k)
+                volume *= own
+                if not orient(pattern, normals, trial, k):
+                    volume = math.inf
+                    break
+            if volume < ceiling:
+                copy_rows(Q, trial)
+                break
+            low, high = (angle, high) if angle < 0.0 else (low, angle)
+            angle = low + (high - low) * rng.random()
+
+
+@helper
+def turn_together(
+    pattern: Pattern, normals: Floats, generators: Floats, Q: Floats, rng: np.random.Generator
+) -> None:
+    """Propose a rotation of all columns about each of the skew `generators` (count, n, n).
+
+    The Cayley transform of ``-A`` undoes that of A, so the proposals are symmetric.
+    """
+    m, n = Q.shape
+    matrix, turned, trial = np.empty((n, n)), np.empty((n, m)), np.empty((m, n))
+    for k in range(generators.shape[0]):
+        half = 0.5 * rng.standard_normal()
+        for i in range(n):
+            for j in range(n):
+                matrix[i, j] = (1.0 if i == j else 0.0) - half * generators[k, i, j]
+            for j in range(m):
+                turned[i, j] = Q[j, i]
+        solve(matrix, turned)
+        for j in range(m):
+            for i in range(n):
+                trial[j, i] = 2.0 * turned[i, j] - Q[j, i]
+        if least_slack(pattern, normals, trial) > 0.0:
+            copy_rows(Q, trial)
+
+
+@kernel
+def run_chains(
+    pattern: Pattern,
+    bases: Floats,
+    axes: Floats,
+    normals: Floats,
+    generators: Floats,
+    states: Floats,
+    gap: int,
+    out: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Advance `states` (chains, m, n), saving to `out` (chains, draws, m, n) every `gap` sweeps."""
+    mixed = False
+    for j in range(pattern.kinds.size):
+        mixed = mixed or pattern.kinds[j] != pattern.kinds[0]
+    for chain in range(out.shape[0]):
+        Q = states[chain]
+        for draw in range(out.shape[1]):
+            for _ in range(gap):
+                move_columns(pattern, axes, normals, Q, rng)
+                rotate_pairs(pattern, normals, Q, rng)
+                if generators.shape[1]:
+                    turn_together(pattern, normals, generators[chain], Q, rng)
+                if mixed:
+                    drag_columns(pattern, bases, normals, Q, rng)
+            copy_rows(out[chain, draw], Q)

@@ -1,0 +1,179 @@
+"""Decide and sample the identified set of all columns: the choice among the methods."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_svar._interrupts import deferred_interrupt
+from pymc_svar._jit import Floats, Integers
+from pymc_svar.cone.columns.chains import Chains, scattered_starts
+from pymc_svar.cone.columns.conflicts import is_proved_empty
+from pymc_svar.cone.columns.frames import Frames, build_frames
+from pymc_svar.cone.columns.ordering import Block
+from pymc_svar.cone.columns.rejection import Rejector
+from pymc_svar.cone.columns.search import search
+from pymc_svar.cone.columns.structure import Structure
+from pymc_svar.cone.sampling import METHODS, Sampler
+from pymc_svar.cone.status import (
+    BLURRED,
+    EMPTY,
+    GIBBS_FAILED,
+    NOT_FOUND,
+    OK,
+    REJECTION_CAP,
+    UNMIXED,
+    raise_on_failure,
+)
+
+# Proposals in each round of rejection: before the search, and once the set is known to be there.
+_FIRST_ROUNDS, _LATER_ROUNDS = (8, 32, 128, 512), (2048, 8192)
+_QUICK_STARTS, _PATIENT_STARTS = 8, 100
+_CHAINS = 4
+_GAPS = tuple(2**power for power in range(10))
+_PROPOSALS_FOR_EACH_GAP = 1024
+_ORTHONORMAL = 5e-11
+
+
+class Sets(NamedTuple):
+    """What became of each draw of phi.
+
+    A `status` (draws,) other than ``OK`` or ``EMPTY`` is undecided. Where it is ``OK``, `Q`
+    (draws, n, m) is uniform on the set, and `sweeps` (draws,) is 0 if that draw is exact.
+    """
+
+    status: Integers
+    Q: Floats
+    sweeps: Integers
+
+
+def decide_cones(structure: Structure, cones: Sequence[Floats]) -> Integers:
+    """Test each column's own cone; where one is empty, so is the whole set."""
+    own = np.array(
+        [family.decide(rows) for family, rows in zip(structure.families, cones, strict=True)]
+    )
+    status = np.where((own == EMPTY).any(axis=0), EMPTY, own.max(axis=0))
+    for pin in structure.pins:  # a blurred space leaves the zeros that it adds in doubt
+        status[(own[list(pin.sources)] == BLURRED).any(axis=0)] = BLURRED
+    return status
+
+
+def sample_columns(
+    structure: Structure,
+    cones: Sequence[Floats],
+    sampler: Sampler | None,
+    rng: np.random.Generator,
+) -> Sets:
+    """Test the set at each draw of the extended `cones`, and draw Q from it.
+
+    Without a `sampler`, the columns of each block are only some point of their set, and the
+    other columns are zero.
+    """
+    count, n, _ = cones[0].shape
+    if len(cones) == 1 and sampler is not None:
+        status, q, sweeps = structure.families[0].sample(cones[0], 1, sampler, rng)
+        return Sets(status, q.mT, sweeps)
+
+    status = decide_cones(structure, cones)
+    Q, sweeps = np.zeros((count, n, len(cones))), np.zeros(count, np.int64)
+    for block in structure.blocks:
+        alive = np.flatnonzero(status == OK)
+        with deferred_interrupt():
+            own = _BlockSampler(block, structure, [rows[alive] for rows in cones], rng)
+            own.run(sampler)
+        status[alive], sweeps[alive] = own.status, np.maximum(sweeps[alive], own.sweeps)
+        Q[np.ix_(alive, np.arange(n), np.array(block.columns))] = own.Q.mT
+    if sampler is not None:
+        alive = np.flatnonzero(status == OK)
+        for j in structure.alone:
+            _, q, spent = structure.families[j].sample(cones[j][alive], 1, sampler, rng)
+            Q[alive, :, j], sweeps[alive] = q[:, 0], np.maximum(sweeps[alive], spent)
+        # Zeros that make columns orthogonal by themselves do so only as accurately as they hold.
+        errors = np.abs(Q[alive].mT @ Q[alive] - np.eye(len(cones))).max(axis=(1, 2))
+        status[alive[~(errors < _ORTHONORMAL)]] = BLURRED
+    return Sets(status, Q, sweeps)
+
+
+class _BlockSampler:
+    """Fills `status`, `Q` (draws, m, n) and `sweeps` for one block, whose cones are nonempty."""
+
+    def __init__(
+        self, block: Block, structure: Structure, cones: list[Floats], rng: np.random.Generator
+    ) -> None:
+        self._pattern, self._rng = block.pattern, rng
+        self._frames: Frames = build_frames(block, structure.families, cones)
+        self.Q = np.zeros(self._frames.centers.shape)
+        self.status, self.sweeps = np.full(len(self.Q), OK), np.zeros(len(self.Q), np.int64)
+        self._rejector = Rejector(block, structure.families, cones, self._frames, self.Q)
+
+    def run(self, sampler: Sampler | None) -> None:
+        """Use the first stage that gives a draw; how long one took says nothing of its draw."""
+        method = None if sampler is None else METHODS[sampler.method]
+        pending = np.arange(len(self.Q))
+        if method in ("auto", "rejection"):
+            for proposals in _FIRST_ROUNDS:
+                if len(pending):
+                    pending = self._rejector.run(pending, proposals, self._rng)
+        for draw in pending.tolist():
+            point = self._find(draw)
+            if point is None:
+                continue
+            if sampler is None:
+                self.Q[draw] = point
+            elif method == "gibbs":
+                chain = Chains(self._pattern, self._frames, draw, point[None], rounded=False)
+                self._keep(
+                    draw, chain.run(1, sampler.burn_in + 1, self._rng)[0, 0], sampler.burn_in + 1
+                )
+            elif method == "rejection":
+                self._reject_until(draw, sampler.max_proposals)
+            elif not any(self._reject(draw, proposals) for proposals in _LATER_ROUNDS):
+                self._run_chains(draw, point)
+
+    def _find(self, draw: int) -> Floats | None:
+        """Return a point of the set, or record why there is none."""
+        bases, normals, centers, _ = (array[draw] for array in self._frames)
+        pattern, out = self._pattern, np.empty((1, *centers.shape))
+        if search(pattern, bases, normals, centers, _QUICK_STARTS, True, out, self._rng):
+            return out[0]
+        if is_proved_empty(pattern, bases, normals):
+            self.status[draw] = EMPTY
+            return None
+        if search(pattern, bases, normals, centers, _PATIENT_STARTS, False, out, self._rng):
+            return out[0]
+        self.status[draw] = NOT_FOUND
+        return None
+
+    def _reject(self, draw: int, proposals: int) -> bool:
+        return not len(self._rejector.run(np.array([draw]), proposals, self._rng))
+
+    def _reject_until(self, draw: int, max_proposals: int) -> None:
+        if not self._rejector.floors[draw]:
+            raise ValueError(
+                'method="rejection" cannot sample these shocks: their zeros are not nested, and '
+                'give the proposals weights without bound. Use method="auto".'
+            )
+        spent, proposals = sum(_FIRST_ROUNDS), _LATER_ROUNDS[0]
+        while spent < max_proposals:
+            if self._reject(draw, min(proposals, max_proposals - spent)):
+                return
+            spent, proposals = spent + proposals, min(2 * proposals, 2**16)
+        raise_on_failure(REJECTION_CAP)
+
+    def _run_chains(self, draw: int, point: Floats) -> None:
+        """Double the chains' length until they mix, giving rejection as much work each time."""
+        starts = scattered_starts(self._pattern, self._frames, draw, point, _CHAINS, self._rng)
+        chains = Chains(self._pattern, self._frames, draw, starts)
+        for gap in _GAPS:
+            if result := chains.draw_if_mixed(gap, self._rng):
+                self._keep(draw, *result)
+                return
+            if self._reject(draw, _PROPOSALS_FOR_EACH_GAP * gap):
+                return
+        self.status[draw] = UNMIXED
+
+    def _keep(self, draw: int, Q: Floats, sweeps: int) -> None:
+        columns = np.repeat(Q, np.diff(self._pattern.starts), axis=0)
+        if not ((self._frames.normals[draw] * columns).sum(axis=1) >= -1e-13).all():
+            raise_on_failure(GIBBS_FAILED)
+        self.Q[draw], self.sweeps[draw] = Q, sweeps

@@ -1,0 +1,100 @@
+"""Faults that show only when the restrictions on several shocks are taken together."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from pymc_svar._arguments import warn
+from pymc_svar._jit import Floats
+from pymc_svar.cone.columns.ordering import Block, list_names
+from pymc_svar.cone.columns.sampling import decide_cones, sample_columns
+from pymc_svar.cone.columns.structure import Structure, find_structure
+from pymc_svar.cone.status import OK
+from pymc_svar.cone.verdicts import Family
+from pymc_svar.restrictions.checks import NEEDS_A_SIGN
+from pymc_svar.restrictions.system import System
+
+
+def check_interplay(
+    systems: Sequence[System], structure: Structure, cones: Sequence[Floats]
+) -> None:
+    """Refuse or warn of faults, as they show at a few draws of the extended `cones`."""
+    names = [system.shock for system in systems]
+    for name, family in zip(names, structure.families, strict=True):
+        if not family.layout.sign_rows:
+            raise ValueError(
+                f"The shock {name!r} has no inequality beyond what the zeros on all shocks imply, "
+                f"{NEEDS_A_SIGN}"
+            )
+    _warn_of_redundant_zeros(systems, structure)
+
+    finite = np.all([(np.abs(rows) < 1e150).all(axis=(1, 2)) for rows in cones], axis=0)
+    cones = [rows[finite] for rows in cones]
+    nonempty = decide_cones(structure, cones) == OK
+    cones = [rows[nonempty] for rows in cones]
+    pairs = [
+        " and ".join(repr(names[j]) for j in sorted(pair))
+        for block in structure.blocks
+        for pair in _pairs_of_one_kind(block)
+        if _can_swap(pair, structure, cones, names)
+    ]
+    if pairs:
+        warn(
+            f"The restrictions cannot tell apart the shocks {'; '.join(pairs)}: some draws of Q "
+            "meet them all with the two labels swapped, so the results for each shock mix both. "
+            "Add a restriction that one of them meets and the other breaks, under either sign: "
+            "for example, two series that move together after one and apart after the other."
+        )
+
+
+def _warn_of_redundant_zeros(systems: Sequence[System], structure: Structure) -> None:
+    """Catch zeros that pass the count for point identification, and fail its rank condition."""
+    by_zeros = sorted(range(len(systems)), key=lambda j: systems[j].layout.dimension)
+    counted = itertools.takewhile(
+        lambda item: systems[item[1]].layout.dimension <= item[0], enumerate(by_zeros, start=1)
+    )
+    if loose := [j for _, j in counted if structure.families[j].layout.dimension > 1]:
+        warn(
+            "The zeros are enough in number to point-identify "
+            f"{list_names(loose, [system.shock for system in systems])}, but do not: some are "
+            "redundant, since they already follow from the shocks being uncorrelated. Sampling "
+            "draws from the whole identified set. For a single point, move a zero elsewhere."
+        )
+
+
+def _pairs_of_one_kind(block: Block) -> list[tuple[int, int]]:
+    """List the pairs with the same space; different zeros tell two shocks apart."""
+    members = zip(block.columns, block.pattern.kinds, strict=True)
+    return [(i, j) for (i, a), (j, b) in itertools.combinations(members, 2) if a == b]
+
+
+def _can_swap(
+    pair: tuple[int, int], structure: Structure, cones: Sequence[Floats], names: Sequence[str]
+) -> bool:
+    """Search for a Q in which each of the two columns, or its opposite, meets the other's signs."""
+    zero_rows = [family.layout.zero_rows for family in structure.families]
+    generic = [family.generic for family in structure.families]
+
+    def doubled(rows: Sequence[Floats], signs: Sequence[int]) -> list[Floats]:
+        out = list(rows)
+        for j, other, sign in zip(pair, pair[::-1], signs, strict=True):
+            out[j] = np.concatenate([rows[j], sign * rows[other][..., zero_rows[other] :]], axis=-1)
+        return out
+
+    first, rng = pair[0], np.random.default_rng(0)
+    shared = [
+        sign
+        for sign in (1, -1)
+        if OK
+        in Family.of(doubled(generic, (sign, sign))[first], zero_rows[first]).decide(
+            doubled(cones, (sign, sign))[first]
+        )
+    ]
+    for signs in itertools.product(shared, repeat=2):
+        both = find_structure(doubled(generic, signs), zero_rows, names)
+        for draw in range(len(cones[0])):
+            rows = both.extend(doubled([cone[draw : draw + 1] for cone in cones], signs))
+            if sample_columns(both, rows, None, rng).status[0] == OK:
+                return True
+    return False
