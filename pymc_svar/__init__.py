@@ -7,12 +7,19 @@ from pymc_svar.analysis.robust import (
     robust_interval,
     robust_summary,
 )
+from pymc_svar.analysis.summaries import median_target, simultaneous_bands
+from pymc_svar.analysis.tables import summary_table, write_table
 from pymc_svar.cone.cone import Cone
 from pymc_svar.data.reading import read_series
 from pymc_svar.model.shocks import Shocks
 from pymc_svar.model.step import SVARStep
 from pymc_svar.model.var import VAR
 from pymc_svar.plots.checks import plot_sampler_check
+from pymc_svar.plots.decompositions import (
+    plot_historical_decomposition,
+    plot_variance_decomposition,
+)
+from pymc_svar.plots.forecasts import plot_forecast
 from pymc_svar.plots.responses import plot_responses
 from pymc_svar.reduced_form.priors import Diffuse, Jeffreys, NormalInverseWishart
 from pymc_svar.restrictions.vocabulary import (
@@ -44,8 +51,12 @@ __all__ = [
     "largest_shock",
     "limits",
     "long_run",
+    "median_target",
+    "plot_forecast",
+    "plot_historical_decomposition",
     "plot_responses",
     "plot_sampler_check",
+    "plot_variance_decomposition",
     "posterior_mean_set",
     "probability_bounds",
     "proxy",
@@ -54,4 +65,7 @@ __all__ = [
     "robust_interval",
     "robust_summary",
     "shock",
+    "simultaneous_bands",
+    "summary_table",
+    "write_table",
 ]

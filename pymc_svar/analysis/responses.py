@@ -1,54 +1,124 @@
 """Impulse responses."""
 
-from collections.abc import Iterable, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pymc_svar._arguments import finite_array, position, warn, whole_number
 from pymc_svar._jit import Floats
-from pymc_svar.analysis.draws import Draws
-from pymc_svar.analysis.evaluation import check_divisor
+from pymc_svar._limits import enforce
+from pymc_svar.analysis.draws import Draws, check_overflow
+from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.dynamics import propagate_draws
 from pymc_svar.restrictions.quantity import HORIZON, SERIES
+from pymc_svar.restrictions.rows import first_atom
+from pymc_svar.restrictions.system import System
+
+Scale = tuple[str, float] | Mapping[str, tuple[str, float]]
 
 
 def impulse_responses(
-    draws: Draws, horizon: int, cumulative: str | Sequence[str], scale: tuple[str, float] | None
+    draws: Draws,
+    horizon: int,
+    cumulative: str | Sequence[str],
+    scale: Scale | None,
+    systems: Sequence[System] = (),
 ) -> xr.DataArray:
-    """Return responses with dims (chain, draw, shock, series, horizon)."""
+    """Return responses (chain, draw, shock, series, horizon), marking those that `systems` hold."""
+    design, count = draws.design, count_horizons(horizon)
+    summed, (_, n, m) = cumulated_series(cumulative, design), draws.Q.shape
+    out = draws.allocate(m, n, count, remedy=", use a nearer horizon")
+    impact = draws.impact()
+    for column, pair in _scales(scale, draws.shocks).items():
+        impact[:, :, column] *= _scale_factors(draws, impact, column, pair)[:, None]
+    for chunk in draws.chunks(n * m * count):
+        out[chunk] = trace_out(draws.phi.B[chunk], design.lags, impact[chunk], count, summed).mT
+        check_overflow(out[chunk], "the responses")
+
+    # Not a coordinate, which would conflict whenever two selections are merged or compared.
+    marks = json.dumps({own.shock: _restricted(own, design, count, summed) for own in systems})
+    coords = {"shock": list(draws.shocks), SERIES: list(design.series), HORIZON: np.arange(count)}
+    return draws.label(out, coords, "response").assign_attrs(restricted=marks)
+
+
+def count_horizons(horizon: int) -> int:
+    """Check the last horizon, and count those from 0 to it."""
     horizon = whole_number("horizon", horizon, least=0)
-    series = draws.design.series
+    enforce("horizon", horizon, "The horizon", "Use a nearer one")
+    return horizon + 1
+
+
+def cumulated_series(cumulative: str | Sequence[str], design: Design) -> list[int]:
+    """Return the positions of the series that `cumulative` names."""
     if not isinstance(cumulative, Iterable):
         raise TypeError(f"`cumulative` must list the series to cumulate, not {cumulative!r}.")
     names = [cumulative] if isinstance(cumulative, str) else cumulative
-    summed = {position("series", name, series) for name in names}
-
-    impact = draws.phi.L @ draws.Q
-    if scale is not None:
-        impact *= _scale_factors(draws, impact, scale)
-    out = np.empty((len(impact), horizon + 1, *impact.shape[1:]))
-    propagate_draws(draws.phi.B, draws.design.lags, impact, out)
-    for i in summed:
-        np.cumsum(out[:, :, i], axis=1, out=out[:, :, i])
-    coords = {"shock": list(draws.shocks), SERIES: list(series), HORIZON: np.arange(horizon + 1)}
-    return draws.label(out.transpose(0, 3, 2, 1), coords, "response")
+    return sorted({position("series", name, design.series) for name in names})
 
 
-def _scale_factors(draws: Draws, impact: Floats, scale: tuple[str, float]) -> Floats:
-    if not isinstance(scale, tuple | list) or len(scale) != 2:
-        raise TypeError(f"`scale` must be a pair such as ('ffr', 0.25), not {scale!r}.")
-    i = position("series", scale[0], draws.design.series)
-    size = finite_array("scale", scale[1])
+def trace_out(
+    B: Floats, lags: int, impact: Floats, count: int, summed: Sequence[int] = ()
+) -> Floats:
+    """Return the responses (draws, m, count, n) to `impact` (draws, n, m)."""
+    paths = np.empty((len(B), count, *impact.shape[1:]))
+    propagate_draws(B, lags, np.ascontiguousarray(impact), paths)
+    with np.errstate(over="ignore", invalid="ignore"):  # callers check the result
+        for i in summed:
+            np.cumsum(paths[:, :, i], axis=1, out=paths[:, :, i])
+    return paths.transpose(0, 3, 1, 2)
+
+
+def _scales(scale: Scale | None, shocks: tuple[str, ...]) -> dict[int, Any]:
+    if isinstance(scale, Mapping):
+        return {position("shock", shock, shocks): pair for shock, pair in scale.items()}
+    return {} if scale is None else dict.fromkeys(range(len(shocks)), scale)
+
+
+def _scale_factors(draws: Draws, impact: Floats, column: int, pair: Any) -> Floats:
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise TypeError(
+            f"`scale` must be a pair such as ('ffr', 0.25), or a dict from shocks to pairs, not "
+            f"{pair!r}."
+        )
+    i, size = position("series", pair[0], draws.design.series), finite_array("scale", pair[1])
     if size.ndim or size == 0:
-        raise ValueError(f"The impact in `scale` must be one nonzero number, not {scale[1]!r}.")
-    own = impact[:, i]
-    check_divisor(own, np.linalg.norm(draws.phi.L[:, i], axis=1, keepdims=True), f"scale={scale!r}")
-    for shock, values in zip(draws.shocks, own.T, strict=True):
-        if values.min() < 0 < values.max():
-            warn(
-                f"The impact of the shock {shock!r} on {scale[0]!r} takes both signs, so scaling "
-                "by it reverses the shock at some draws and gives very heavy tails. Restrict "
-                "that sign, or scale by another series."
-            )
-    return (size / own)[:, None, :]
+        raise ValueError(f"The impact in `scale` must be one nonzero number, not {pair[1]!r}.")
+    own = impact[:, i, column]
+    subject = f"The impact of the shock {draws.shocks[column]!r} on {pair[0]!r}"
+    if (np.abs(own) <= 1e-11 * np.linalg.norm(draws.phi.L[:, i], axis=1)).all():
+        raise ValueError(
+            f"{subject} is restricted to zero, so `scale` cannot fix it. Scale by another series, "
+            "or name the shocks to scale, as in scale={'monetary': ('ffr', 0.25)}."
+        )
+    if own.min() < 0 < own.max():
+        warn(
+            f"{subject} takes both signs, so scaling by it reverses the shock at some draws and "
+            "gives very heavy tails. Restrict that sign, or scale by another series."
+        )
+    return size / own
+
+
+def _restricted(system: System, design: Design, count: int, summed: list[int]) -> dict[str, Any]:
+    """List, by series, the horizons at which the response as shown has a sign or a zero."""
+    n, first = len(design.series), first_atom("irf", design)
+    # Whether it is held at or above zero, and whether at or below.
+    plain, total = np.zeros((2, 2, n, count), dtype=bool)
+    for row, *_ in (*system.zeros, *system.signs):
+        atoms, weights = row.terms()
+        horizons, series = np.divmod(np.array(atoms) - first, n)
+        last = horizons.max()
+        if horizons.min() < 0 or last >= count or np.ptp(series) or np.ptp(weights):
+            continue
+        sides = [int(weights[0] < 0)] if row.direction else [0, 1]
+        if len(atoms) == 1:
+            plain[sides, series[0], last] = True
+        if len(atoms) == last + 1:
+            total[sides, series[0], last] = True
+    for h in range(1, count):
+        total[..., h] |= total[..., h - 1] & plain[..., h]
+    plain[:, summed] = total[:, summed]
+    marked = zip(design.series, plain[0] | plain[1], strict=True)
+    return {name: np.flatnonzero(own).tolist() for name, own in marked if own.any()}

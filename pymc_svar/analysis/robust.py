@@ -151,7 +151,7 @@ def robust_summary(
     With `shocks` and `idata` as in the example of `Shocks`:
 
     >>> form = svar.irf("prices", range(3))
-    >>> bounds = shocks.identified_set(idata, "supply", form)
+    >>> bounds = shocks.identified_set(idata, "supply", form, progressbar=False)
     >>> svar.robust_summary(bounds, shocks.evaluate(idata, "supply", form)).shape
     (3, 12)
     """

@@ -7,6 +7,7 @@ import numpy as np
 from pymc_svar._arguments import position
 from pymc_svar.analysis.sampler_check import SamplerCheck
 from pymc_svar.plots.panels import BLUE, RED, add_legend, make_panels
+from pymc_svar.plots.text import as_plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,7 +58,7 @@ def plot_sampler_check(
             ax.hist(exact, edges, density=True, color=RED, histtype="step", label="Exact draws")
             title = "flagged" if row["flagged"] else "not flagged"
         ax.set_title(f"Draw {phi} of phi: {title}", fontsize="medium")
-        ax.set_xlabel(name, parse_math=False)
+        as_plain(ax.set_xlabel(""), name, 34)
         ax.xaxis.set_major_locator(MaxNLocator(3))
         ax.set_yticks([])
         ax.spines[["top", "right", "left"]].set_visible(False)

@@ -1,14 +1,18 @@
 """Grids of impulse responses."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from pymc_svar._arguments import finite_array
+from pymc_svar._arguments import flag
 from pymc_svar.analysis.robust import matching_values, posterior_mean_set, robust_interval
-from pymc_svar.plots.panels import BLUE, RED, add_legend, make_panels
+from pymc_svar.analysis.summaries import read_probs
+from pymc_svar.plots.bands import draw_models, labels_of, read_models
+from pymc_svar.plots.panels import RED, dress, finish, make_panels
+from pymc_svar.plots.text import as_plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,27 +21,37 @@ _DIMS = ("shock", "series", "horizon")
 
 
 def plot_responses(
-    responses: xr.DataArray,
+    responses: xr.DataArray | Mapping[str, xr.DataArray],
     *,
     bounds: xr.DataArray | None = None,
     probs: float | Sequence[float] = (0.68, 0.9),
+    simultaneous: bool = False,
     axes: Any = None,
+    legend: bool | None = None,
 ) -> "Figure":
-    """Plot the median and pointwise credible bands of each response.
+    """Plot the median and credible bands of each response.
+
+    A dark strip under a panel marks the horizons at which its sign is restricted, or it is zero.
 
     Parameters
     ----------
-    responses : xarray.DataArray, dims (chain, draw, shock, series, horizon)
-        From `Shocks.impulse_responses`. Use ``.sel`` to plot a part of it.
+    responses : xarray.DataArray, dims (chain, draw, shock, series, horizon), or a dict of them
+        From `Shocks.impulse_responses`. Use ``.sel`` to plot a part of it. A dict overlays up to
+        six models under its keys: the first with shaded bands and its restrictions, and the others
+        with their narrowest band in outline. Those may be single paths, as from `median_target`.
     bounds : xarray.DataArray, optional
-        From `Shocks.identified_set`, for the same responses or some of them. Those panels also
-        show the set of posterior means, and the robust interval at the smallest of `probs`.
+        From `Shocks.identified_set`, for the first model's responses or some of them. Those panels
+        also show the set of posterior means, and the robust interval at the smallest of `probs`.
     probs : float or list of float
         Posterior probability of each equal-tailed band.
-    axes : array_like of matplotlib Axes, optional
+    simultaneous : bool
+        Draw `simultaneous_bands` over the horizons of each panel, in place of pointwise ones.
+    axes : matplotlib Axes, or array_like of them, optional
         One for each panel, series by series and within that shock by shock. The default is a
-        new figure, with a row for each series and a column for each shock; the panels of a
-        single shock wrap.
+        new figure, with a row for each series and a column for each shock; a single row or
+        column wraps.
+    legend : bool, optional
+        By default a new figure has one. With `axes`, true puts one in the first panel.
 
     Returns
     -------
@@ -51,61 +65,56 @@ def plot_responses(
     >>> [ax.get_title() for ax in figure.axes]
     ['output', 'prices']
     """
-    from matplotlib.ticker import MaxNLocator
-
-    responses = _as_grid("responses", responses)
-    levels = np.sort(finite_array("probs", probs).ravel())[::-1]
-    if ((levels <= 0) | (levels >= 1)).any():
-        raise ValueError(f"`probs` must lie between 0 and 1, as in (0.68, 0.9), not {probs!r}.")
-    shocks, series = responses["shock"].values, responses["series"].values
-    robust = {} if bounds is None else _robust_curves(bounds, responses, min(levels, default=0.68))
+    given = read_models("responses", responses, _DIMS, "impulse_responses")
+    models = _share_panels(given)
+    levels, simultaneous = read_probs(probs), flag("simultaneous", simultaneous)
+    first, shocks, series = next(iter(models.values())), *(labels_of(models, d) for d in _DIMS[:2])
+    robust = {} if bounds is None else _robust_curves(bounds, first, min(levels, default=0.68))
     figure, panels = make_panels(len(series), len(shocks), axes)
+    horizons = np.sort(labels_of(models, "horizon"))
+    entries: dict[str, Any] = {}
+    is_table = axes is None and min(len(series), len(shocks)) > 1
 
     for ax, (i, j) in zip(panels, np.ndindex(len(series), len(shocks)), strict=True):
-        _draw_bands(ax, responses.isel(series=i, shock=j), levels)
+        where = {"series": series[i], "shock": shocks[j]}
+        entries |= draw_models(ax, models, where, levels, simultaneous)
         _draw_curves(ax, robust, series[i], shocks[j])
-        ax.axhline(0, color="black", linewidth=0.6)
-        ax.margins(x=0)
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 3, 4, 6, 10]))
-        ax.spines[["top", "right"]].set_visible(False)
-        title = str(series[i]) if len(shocks) == 1 else f"{series[i]} to {shocks[j]}"
-        ax.set_title(title, fontsize="medium", parse_math=False)
-    if axes is None:
-        columns = panels[0].get_gridspec().ncols
-        for ax in panels[-columns:]:
-            ax.set_xlabel("Horizon")
-        if len(shocks) == 1 and shocks[0]:
-            figure.suptitle(f"Responses to the {shocks[0]} shock", parse_math=False)
-        add_legend(figure, panels)
-    return figure
+        title = series[i] if len(shocks) == 1 else f"{series[i]} to {shocks[j]}"
+        if is_table:
+            title = "" if i else f"{shocks[j]} shock"
+            as_plain(ax.set_ylabel(""), "" if j else series[i], 16)
+        dress(ax, title, horizons)
+        _mark_restricted(ax, first, where)
+    if is_table:
+        figure.align_ylabels()
+    has_one_name = len(labels_of(given, "shock")) == 1 and shocks[0]
+    title = f"Responses to the {shocks[0]} shock" if has_one_name else ""
+    return finish(
+        figure, panels, axes is None, legend, title=title, xlabel="Horizon", entries=entries
+    )
 
 
-def _as_grid(name: str, array: object) -> xr.DataArray:
-    """Restore the shock and series dims that a selection has dropped."""
-    if not isinstance(array, xr.DataArray) or not {"draw", "horizon"} <= set(array.dims):
-        raise TypeError(
-            f"`{name}` must be a DataArray with draw and horizon dims, such as "
-            "shocks.impulse_responses(idata, horizon) returns."
-        )
-    for dim in ("chain", "shock", "series"):
-        if dim not in array.dims:
-            array = array.expand_dims(dim if dim in array.coords else {dim: [""]})
-    if extra := set(array.dims) - {"chain", "draw", *_DIMS}:
-        raise ValueError(f"`{name}` has extra dims {sorted(map(str, extra))}. Select with .sel.")
-    return array.transpose("chain", "draw", *_DIMS)
+def _share_panels(models: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """Where each model has one shock, put them together and move their names to the legend."""
+    names = labels_of(models, "shock")
+    if len(names) == 1 or any(array.sizes["shock"] > 1 for array in models.values()):
+        return models
+    return {
+        f"{label} ({array['shock'].item()})": array.assign_coords(shock=names[:1])
+        for label, array in models.items()
+    }
 
 
-def _draw_bands(ax: Any, response: xr.DataArray, levels: np.ndarray) -> None:
-    horizons = response["horizon"].values
-    values = response.values.reshape(-1, len(horizons))
-    if len(horizons) == 1:  # a band needs some width to show
-        horizons, values = horizons + np.array([-0.3, 0.3]), np.repeat(values, 2, axis=1)
-    ax.plot(horizons, np.median(values, axis=0), color=BLUE, linewidth=1.6, label="Median")
-    for rank, level in enumerate(levels, start=1):
-        lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
-        shade = 0.3 * rank / len(levels)
-        label = f"{100 * level:g}% band"
-        ax.fill_between(horizons, lower, upper, color=BLUE, alpha=shade, linewidth=0, label=label)
+def _mark_restricted(ax: Any, responses: xr.DataArray, where: dict[str, Any]) -> None:
+    marks = json.loads(responses.attrs.get("restricted", "{}"))
+    marked = marks.get(where["shock"], {}).get(where["series"], [])
+    horizons, limits = np.intersect1d(marked, responses["horizon"].values), ax.get_xlim()
+    for run in np.split(horizons, np.flatnonzero(np.diff(horizons) > 1) + 1):
+        if len(run):
+            ax.axvspan(
+                run[0] - 0.5, run[-1] + 0.5, 0, 0.035, color="0.15", linewidth=0, label="Restricted"
+            )
+    ax.set_xlim(limits)
 
 
 def _robust_curves(bounds: Any, responses: xr.DataArray, level: float) -> dict[str, xr.DataArray]:

@@ -32,6 +32,24 @@ def propagate_draws(B: Floats, lags: int, impact: Floats, out: Floats) -> None:
         propagate(B[draw], lags, impact[draw], out[draw])
 
 
+def simulate(B: Floats, lags: int, inputs: Floats, start: Floats | float = 0.0) -> Floats:
+    """Return the paths ``y_t = the lags' effect + inputs_t``, shaped like `inputs`.
+
+    `inputs` is (draws, paths, dates, n), and `start` (lags, n) holds the rows before the first
+    date, oldest first.
+    """
+    draws, count, dates, n = inputs.shape
+    oldest_first = B[:, :, : n * lags].reshape(draws, n, lags, n)[:, :, ::-1]
+    weights = oldest_first.reshape(draws, n, n * lags).mT
+    paths = np.empty((draws, count, lags + dates, n))
+    paths[:, :, :lags], paths[:, :, lags:] = start, inputs
+    flat = paths.reshape(draws, count, -1)
+    with np.errstate(over="ignore", invalid="ignore"):  # callers check the result
+        for t in range(dates):
+            paths[:, :, lags + t] += flat[:, :, t * n : (t + lags) * n] @ weights
+    return paths[:, :, lags:]
+
+
 def long_run_effects(B: Floats, lags: int, impact: Floats) -> Floats:
     """Return ``inv(I - sum of the lag matrices) @ impact`` at each draw, as (draws, n, m)."""
     draws, n, _ = B.shape

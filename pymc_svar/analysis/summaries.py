@@ -1,0 +1,177 @@
+"""Summaries of whole paths: the draw nearest the medians, and simultaneous bands."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar._arguments import finite_array, warn
+from pymc_svar._jit import Floats
+
+SAMPLE = ("chain", "draw")
+_BLOCK = 1_000_000  # doubles to work on at once
+
+
+def median_target(values: xr.DataArray) -> xr.DataArray:
+    """Return the single draw that is nearest the pointwise medians.
+
+    Pointwise medians mix draws, so no one model need give them. This draw minimises the sum of
+    squared distances from them, each in units of its posterior standard deviation. Elements that
+    do not vary, such as a response restricted to zero, are left out.
+
+    Parameters
+    ----------
+    values : xarray.DataArray, dims (chain, draw, ...)
+        Such as responses. All its elements count; use ``.sel`` to target some.
+
+    Returns
+    -------
+    xarray.DataArray, dims (...)
+        Its scalar coordinates ``chain`` and ``draw`` select the same model from other results.
+
+    References
+    ----------
+    Fry, R. and Pagan, A. (2011). Sign restrictions in structural vector autoregressions: a
+    critical review. Journal of Economic Literature.
+
+    Examples
+    --------
+    With `shocks` and `idata` as in the example of `Shocks`:
+
+    >>> target = svar.median_target(shocks.impulse_responses(idata, 12))
+    >>> shares = shocks.variance_decomposition(idata, 12)
+    >>> shares.sel(chain=target["chain"], draw=target["draw"]).dims
+    ('shock', 'series', 'horizon')
+    """
+    values, matrix = as_matrix(values)
+    varying, distance = np.flatnonzero(_varies(values, matrix)), np.zeros(len(matrix))
+    for columns in np.array_split(varying, 1 + matrix.size // _BLOCK):
+        block = matrix[:, columns]
+        distance += (((block - np.median(block, axis=0)) / block.std(axis=0)) ** 2).sum(axis=1)
+    sample = sample_dims(values)
+    best = np.unravel_index(distance.argmin(), values.shape[: len(sample)])
+    return values.isel(dict(zip(sample, best, strict=True))).copy()
+
+
+def simultaneous_bands(
+    values: xr.DataArray, prob: float = 0.68, *, over: str | Sequence[str] | None = None
+) -> xr.DataArray:
+    """Return bands that hold a whole path with posterior probability `prob`.
+
+    They are the narrowest equal-tailed pointwise bands, with one tail probability along the
+    path, that hold at least that share of the drawn paths in full.
+
+    Parameters
+    ----------
+    values : xarray.DataArray, dims (chain, draw, ...)
+        Such as responses or forecasts.
+    prob : float
+        Between 0 and 1.
+    over : str or list of str, optional
+        The dims that make up one path. The default is ``horizon`` or ``date``, which gives each
+        series and shock a band of its own; ``["series", "horizon"]`` covers all series at once.
+
+    Returns
+    -------
+    xarray.DataArray, dims (..., bound)
+
+    References
+    ----------
+    Montiel Olea, J. L. and Plagborg-Møller, M. (2019). Simultaneous confidence bands: theory,
+    implementation, and an application to SVARs. Journal of Applied Econometrics.
+
+    Examples
+    --------
+    With `shocks` and `idata` as in the example of `Shocks`:
+
+    >>> svar.simultaneous_bands(shocks.impulse_responses(idata, 4)).dims
+    ('shock', 'series', 'horizon', 'bound')
+    """
+    if np.ndim(prob):
+        raise ValueError(f"`prob` must be one number, such as 0.68, not {prob!r}.")
+    (level,) = read_probs(prob, "prob")
+    values, matrix = as_matrix(values)
+    point = one_draw(values)
+    if over is None:
+        over = [dim for dim in ("horizon", "date") if dim in point.dims]
+    over = [over] if isinstance(over, str) else list(dict.fromkeys(over))
+    if not over or not set(over) <= set(point.dims):
+        raise ValueError(
+            f"`over` must name the dims of a path, from {list(point.dims)}, not {over}."
+        )
+    places = point.copy(data=np.arange(point.size).reshape(point.shape)).transpose(..., *over)
+    varies, count = _varies(values, matrix), len(matrix)
+    needed, too_few = max(1, math.ceil(round(level * count, 9))), False
+    ends = np.empty((point.size, 2))
+    for path in places.values.reshape(-1, math.prod(point.sizes[dim] for dim in over)):
+        # A path's depth is how many draws can be cut from both tails before it leaves the band.
+        depth = np.full(count, (count - 1) // 2)
+        for column in path[varies[path]]:
+            own = np.ascontiguousarray(matrix[:, column])
+            ordered = np.sort(own)
+            reached = np.minimum(
+                ordered.searchsorted(own, "right"), count - ordered.searchsorted(own)
+            )
+            np.minimum(depth, reached - 1, out=depth)
+        cut = np.sort(depth)[count - needed]
+        too_few |= cut == 0 and varies[path].any()
+        for column in path:
+            ends[column] = np.sort(matrix[:, column])[
+                [cut, -1 - cut] if varies[column] else [0, -1]
+            ]
+    if too_few:
+        warn(
+            f"{count:,} draws are too few for a simultaneous band of {100 * level:g}%: it spans "
+            "them all, and is probably too narrow. Sample more draws, or shorten the path."
+        )
+    bands = point.expand_dims(bound=["lower", "upper"], axis=-1)
+    return bands.copy(data=ends.reshape(bands.shape))
+
+
+def read_probs(probs: Any, name: str = "probs") -> list[float]:
+    """Return the distinct probabilities of some bands, smallest first."""
+    levels = np.unique(finite_array(name, probs))
+    if ((levels <= 0) | (levels >= 1)).any():
+        raise ValueError(f"`{name}` must lie between 0 and 1, as 0.68 does, not {probs!r}.")
+    return levels.tolist()
+
+
+def sample_dims(values: xr.DataArray) -> list[str]:
+    """Name those of chain and draw that `values` has."""
+    return [dim for dim in SAMPLE if dim in values.dims]
+
+
+def one_draw(values: xr.DataArray) -> xr.DataArray:
+    """Return an array with the labels of one draw, to hold a summary."""
+    per_draw = [name for name, coord in values.coords.items() if set(coord.dims) & set(SAMPLE)]
+    return values.drop_vars(per_draw).isel(dict.fromkeys(sample_dims(values), 0))
+
+
+def as_matrix(values: object) -> tuple[xr.DataArray, Floats]:
+    """Return `values` with chain and draw first, and its numbers as (draws, elements)."""
+    if not isinstance(values, xr.DataArray) or "draw" not in values.dims or not values.size:
+        raise TypeError(
+            "Expected a nonempty DataArray with a draw dim, such as "
+            "shocks.impulse_responses(idata, horizon) returns."
+        )
+    if "bound" in values.dims:
+        raise TypeError("These are bounds. Summarise them with svar.robust_summary.")
+    values = values.transpose(*sample_dims(values), ...)
+    count = math.prod(values.sizes[dim] for dim in sample_dims(values))
+    matrix = np.asarray(values.values, dtype=np.float64).reshape(count, -1)
+    if not np.isfinite([matrix.min(), matrix.max()]).all():
+        raise ValueError("Some values are missing or infinite. Select the others with .sel.")
+    return values, matrix
+
+
+def _varies(values: xr.DataArray, matrix: Floats) -> np.ndarray:
+    """Say which elements differ between draws by more than the rounding error of their series."""
+    point = one_draw(values)
+    # A median of a few draws sets the scale, which one explosive draw would otherwise do.
+    low, high = matrix.min(axis=0), matrix.max(axis=0)
+    typical = np.median(np.abs(matrix[:: 1 + len(matrix) // 15]), axis=0)
+    size = point.copy(data=typical.reshape(point.shape))
+    size = size.max([dim for dim in point.dims if dim != "series"]).broadcast_like(point)
+    return high - low > 1e-11 * size.transpose(*point.dims).values.ravel()
