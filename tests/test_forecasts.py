@@ -12,7 +12,7 @@ from support import assert_mean, fit, simulated
 
 import pymc_svar as svar
 from pymc_svar.analysis import forecasts
-from pymc_svar.analysis.future import future_calendar
+from pymc_svar.analysis.future import find, future_calendar
 from pymc_svar.data.dates import read_calendar
 
 DATA = simulated()  # ends in 2019Q4
@@ -148,6 +148,7 @@ def test_every_way_to_give_the_future_means_the_same(run):
             (ahead.to_numpy(), {"rate": {"2020Q3": 2, pd.Timestamp("2020-03-31"): 1}}),
             (ahead.iloc[::-1, ::-1].assign(unused=1), {"rate": path[::-1]}),
             (ahead.set_axis(quarters), path.to_frame("rate").assign(money=np.nan)),
+            (ahead.reset_index(names="date"), path.rename_axis("date").reset_index(name="rate")),
             (ahead.to_dict("list"), {"rate": np.ma.masked_equal([1.0, 9, 2], 9)}),
         ]
     )
@@ -215,6 +216,9 @@ INDEXES = {
     "holidays": stamps("B").delete([7, 30]),
     "Sunday to Thursday": stamps(pd.offsets.CustomBusinessDay(weekmask="Sun Mon Tue Wed Thu")),
     "moved Fridays": stamps("W-FRI") - pd.to_timedelta(np.isin(range(74), [9, 59]) * 1, "D"),
+    "decimal quarters": pd.Index(1990 + np.arange(74) / 4),
+    "rounded months": pd.Index(np.round(1990 + np.arange(74) / 12, 2)),
+    "coded months": pd.Index(stamps("MS").strftime("%Y%m").astype(int)),
     "no dates": pd.RangeIndex(74),
     "every fifth": pd.Index(range(0, 370, 5)),
 }  # fmt: skip
@@ -230,4 +234,9 @@ def test_future_dates_are_those_that_longer_data_would_have(kind):
         assert [future.label(i) for i in range(steps)] == [
             whole.label(i - 14) for i in range(steps)
         ]
-        assert future.locate(index[steps - 15]) == steps - 1
+        assert find(future, index[steps - 15]) == steps - 1
+
+
+def test_months_in_twelfths_of_a_year_are_found():
+    future = future_calendar(read_calendar(pd.Index(1990 + np.arange(60) / 12)), 12)
+    assert [find(future, 1995 + month / 12) for month in range(12)] == list(range(12))

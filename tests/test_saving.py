@@ -172,3 +172,17 @@ def test_nested_models_and_data_without_dates_are_stamped():
     for other in (data.set_axis(pd.RangeIndex(1, 121)), simulated()):
         with pytest.raises(ValueError, match=r"from 0 to 119, .* Declare 'us::v'"):
             nested(other)[1].impulse_responses(idata, 0)
+
+
+def test_the_order_of_the_shocks_does_not_matter():
+    def recursive(names):
+        written = svar.recursive(["rate", "output"])
+        with pm.Model() as model:
+            var = svar.VAR("v", simulated(), 1)
+            return model, svar.Shocks("s", var, {name: written[name] for name in names})
+
+    model, shocks = recursive(["rate", "output"])
+    idata = sample(model, 3)
+    swapped = recursive(["output", "rate"])[1].impulse_responses(idata, 2)
+    assert swapped["shock"].values.tolist() == ["output", "rate"]
+    np.testing.assert_allclose(swapped[:, :, ::-1], shocks.impulse_responses(idata, 2))

@@ -9,7 +9,9 @@ import pandas as pd
 
 from pymc_svar._arguments import position
 from pymc_svar._jit import Floats
+from pymc_svar.analysis.future import find
 from pymc_svar.data.dates import Calendar
+from pymc_svar.data.frames import with_dates
 from pymc_svar.reduced_form.design import Design
 
 
@@ -50,6 +52,8 @@ def read_conditions(conditions: Any, design: Design, future: Calendar) -> Floats
             "`conditions` must be a dict from series to paths, such as {'ffr': [5.0, 5.25]}, or a "
             f"DataFrame with dates, not {type(conditions).__name__}."
         )
+    if isinstance(conditions, pd.DataFrame):
+        conditions = with_dates(conditions, "conditions")
     for name, path in conditions.items():
         i = position("series", name, design.series)
         if not np.isnan(out[:, i]).all():
@@ -61,6 +65,8 @@ def read_conditions(conditions: Any, design: Design, future: Calendar) -> Floats
 
 
 def _exog_columns(exog: Any, names: list[str], steps: int) -> dict[str, Any]:
+    if isinstance(exog, pd.DataFrame):
+        exog = with_dates(exog, "exog")
     if isinstance(exog, pd.Series):
         exog = {names[0] if exog.name is None else exog.name: exog}
     if isinstance(exog, Mapping | pd.DataFrame):
@@ -98,7 +104,7 @@ def _path(given: Any, future: Calendar, subject: str, *, strict: bool) -> Floats
         if np.isnan(number := _number(value, subject)):
             continue
         try:
-            row = future.locate(date)
+            row = find(future, date)
         except ValueError as error:
             if not strict:
                 continue

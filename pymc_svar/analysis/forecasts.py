@@ -69,7 +69,8 @@ def forecast(
         )
     coords = {SERIES: list(design.series), DATE: future.index.to_numpy()}
     conditioned = json.dumps([design.series[i] for i in np.flatnonzero(held.any(axis=0))])
-    return draws.label(out, coords, "forecast").assign_attrs(conditioned=conditioned)
+    attrs = {"conditioned": conditioned, "origin": str(design.calendar.index[-1])}
+    return draws.label(out, coords, "forecast").assign_attrs(attrs)
 
 
 def _drivers(draws: Draws, driven_by: str | Sequence[str] | None, conditions: Any) -> Floats:

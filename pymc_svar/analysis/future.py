@@ -1,5 +1,7 @@
 """The dates that follow a sample."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -20,8 +22,11 @@ def future_calendar(calendar: Calendar, steps: int) -> Calendar:
     if periods is None:
         if index.dtype.kind in "iu":
             return Calendar(pd.Index(int(index[-1]) + ahead * int(np.diff(index).min())), None)
-        step = (index[-1] - index[0]) / (len(index) - 1)
-        return Calendar(pd.Index(np.round(index[-1] + ahead * step, 10)), None)
+        # A fitted line continues labels that were rounded, such as 1950.08, 1950.17, 1950.25.
+        labels = index.to_numpy(float)
+        step, last = np.polyfit(np.arange(1 - len(labels), 1), labels, 1)
+        digits = next((d for d in range(10) if (labels.round(d) == labels).all()), 10)
+        return Calendar(pd.Index((last + ahead * step).round(digits)), None)
 
     ordinals = periods.asi8
     if periods.freqstr == "D":
@@ -36,6 +41,15 @@ def future_calendar(calendar: Calendar, steps: int) -> Calendar:
             f"{steps:,} steps after {calendar.label(-1)} is past the last date that pandas can "
             "hold. Take fewer steps, or give the data a plain index."
         ) from None
+
+
+def find(future: Calendar, date: Any) -> int:
+    """Return the step at `date`, allowing for rounding error in a label such as 2020 + 1 / 12."""
+    if future.periods is None and isinstance(date, float):
+        distances = np.abs(future.index.to_numpy(float) - date)
+        if distances.min() < 1e-9:
+            return int(distances.argmin())
+    return future.locate(date)
 
 
 def _commonest(values: np.ndarray) -> int:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 # Far apart in lightness, so that they differ in greyscale too. Hatches take over after them.
 _COLOURS = ("#1f4e79", "#f0a848", "#3f9079")
-_HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "||||", "----", "oo", "++", "**", "//", "\\\\")
+_HATCHES = ("////", "...", "\\" * 4, "xxx", "|||", "---", "oo", "++", "**", "//", "\\" * 2)
 
 
 def plot_variance_decomposition(
@@ -144,11 +144,11 @@ def _edges(places: np.ndarray) -> np.ndarray:
 def _styles(shocks: Sequence[str]) -> list[dict[str, Any]]:
     styles: list[dict[str, Any]] = []
     for number, shock in enumerate(shocks):
-        turn, colour = divmod(number, len(_COLOURS))
+        turn, colour = number - len(_COLOURS), number % len(_COLOURS)
         style = {
             "facecolor": _COLOURS[colour],
             "edgecolor": "black" if colour == 1 else "white",
-            "hatch": _HATCHES[turn % len(_HATCHES)] or None,
+            "hatch": _HATCHES[turn % len(_HATCHES)] if turn >= 0 else None,
         }
         styles.append({"facecolor": "#e2e2e2"} if shock == OTHER else style)
     return styles

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar.analysis.summaries import read_probs
-from pymc_svar.data.dates import read_calendar
+from pymc_svar.data.dates import parse_index, read_calendar
+from pymc_svar.data.frames import with_dates
 from pymc_svar.plots.bands import draw_models, labels_of, read_models
 from pymc_svar.plots.panels import dress, finish, make_panels
 
@@ -59,7 +60,7 @@ def plot_forecast(
     models = read_models("forecast", forecast, ("series", "date"), "forecast")
     levels, series = read_probs(probs), labels_of(models, "series")
     dates = next(iter(models.values()))["date"].values
-    past = None if history is None else _read_history(history, series)
+    past = None if history is None else _read_history(history, series, dates.dtype.kind == "M")
     indexes = [a["date"] for a in models.values()] + ([] if past is None else [past.index])
     if len({index.dtype.kind == "M" for index in indexes}) > 1:
         raise ValueError(
@@ -85,23 +86,24 @@ def plot_forecast(
     return finish(figure, panels, axes is None, legend, entries=entries)
 
 
-def _read_history(history: object, series: list[Any]) -> pd.DataFrame:
+def _read_history(history: object, series: list[Any], is_dated: bool) -> pd.DataFrame:
     if isinstance(history, pd.Series):
         history = history.to_frame()
     if not isinstance(history, pd.DataFrame) or history.empty:
         raise TypeError("`history` must be a DataFrame with some rows, such as data.tail(20).")
-    frame = history.rename(columns=str)
+    frame = with_dates(history, "history").rename(columns=str)
     if missing := [name for name in series if str(name) not in frame]:
         raise ValueError(f"`history` has no column {missing[0]!r}. Name them as the series are.")
-    index = read_calendar(frame.index, "history", regular=False).index
+    index = parse_index(frame.index, "history") if is_dated else frame.index
+    index = read_calendar(index, "history", regular=False).index
     return frame[list(map(str, series))].astype(float).set_axis(index).sort_index()
 
 
 def _joined(paths: xr.DataArray, data: pd.Series) -> xr.DataArray:
-    """Start the fan at the observation just before it, if there is one."""
+    """Start the fan at the last observation of the sample, if that is just before it."""
     first = paths["date"].values[0]
     before = data[data.index < first].dropna()
-    if len(before) < 2:
+    if len(before) < 2 or str(before.index[-1]) != paths.attrs.get("origin"):
         return paths
     dates = before.index.to_numpy()
     if first - dates[-1] > 1.5 * np.diff(dates).max():
