@@ -95,6 +95,7 @@ RESAVED = {
     "units under no corner": f",gdp,rate\n,USD,percent\n{BODY}",
     "descriptions": f",Real output,Policy rate\n,gdp,rate\n{BODY}",
     "groups": f"Series,Real,Nominal\n{TEXT}",
+    "releases": f"Code,gdp,rate\nSource table,A1,B2\nRelease date,2020-02-12,2020-02-13\n{BODY}",
     "codes": f"{HEADER}\nfactors,1,0\nTransform:,5,2\n{BODY}",
     "footnotes": f"{TEXT}\nSource: own figures, provisional\n1) Revised in 2020\n",
     "empty rows": TEXT.replace("\n2000-03", "\n\n,,\n  \n2000-03") + ",,\n,,\n",

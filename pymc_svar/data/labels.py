@@ -189,7 +189,7 @@ def _common_readings(labels: Sequence[str], style: DateStyle) -> dict[str, list[
 def _unreadable(row: int, label: str, style: DateStyle) -> LabelError:
     if not label:
         return LabelError(row, "The date is missing.", "Fill it in, or use skip_lines=[...].")
-    if not style.format and (serial := _serial(label)):
+    if not style.format and label[:5].isdigit() and (serial := _serial(label)):
         return LabelError(
             row,
             f"{label!r} is a number that may or may not be a date.",

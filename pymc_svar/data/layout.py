@@ -9,11 +9,11 @@ from pymc_svar._arguments import position
 from pymc_svar._limits import enforce
 from pymc_svar.data.cells import Cell, Missing, Row, has_digit, is_number
 from pymc_svar.data.labels import DateStyle, names_dates, run_like_dates, split_date_columns
-from pymc_svar.data.spellings import spell
+from pymc_svar.data.spellings import readings, spell
 
 _SAMPLE = 200  # rows that show what a column holds
 _REMARK = re.compile(
-    r".*:|units?|transform\w*|t_?codes?|factors|source|description|frequency|notes?", re.I
+    r".*:|units?|transform\w*|t_?codes?|factors|source.*|description|frequency|.*notes?", re.I
 )
 _UNIT = re.compile(
     r"[%$€£¥=]|^\W+$|^[([].*[)\]]$|\b(per ?cent|pct|index|usd|eur|gbp|dollars?|euros?|bn|mn"
@@ -185,9 +185,11 @@ def _header(above: list[Row], key: int, series: list[int], body: list[Row]) -> R
         if sum(map(bool, names)) < half or (numeric and not dated and _holds_date(corner)):
             continue
         units = sum(bool(_UNIT.search(name)) for name in names) > half
+        stamps = sum(not is_number(name) and bool(readings(name)) for name in names) > half
+        remark = stamps or _REMARK.fullmatch(corner)  # such as the date of each release
         rank = (
-            dated and not _REMARK.fullmatch(corner),
-            not (numeric or units or _REMARK.fullmatch(corner)),
+            dated and not remark,
+            not (numeric or units or remark),
             all(names) and len(set(names)) == len(names),
             bool(corner),
             not any(" " in name for name in names),
