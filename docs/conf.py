@@ -29,7 +29,7 @@ default_role = "py:obj"
 add_module_names = False
 autodoc_typehints = "none"  # the docstrings give types, with their shapes
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # which splits "B, Sigma"
 napoleon_use_rtype = False
 
 
@@ -62,9 +62,7 @@ def reference() -> list[str]:
                 }
             )
             lines += ["", f".. autoclass:: {name}"]
-            lines += [f"   :members: {', '.join(members)}", "   :inherited-members:"] * bool(
-                members
-            )
+            lines += [f"   :members: {', '.join(members)}"] if members else []
         elif callable(exported):
             lines += ["", f".. autofunction:: {name}"]
         else:
