@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from statsmodels.tsa.api import VAR
+from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
 from support import assert_mean, data_file, sample, simulated, stacked
 
 import pymc_svar as svar
@@ -38,7 +38,9 @@ def test_recursive_shocks_equal_statsmodels_in_another_order():
         own = idata.posterior.isel(chain=0, draw=draw).sel(var_series=order)
         B = own["var_B"].sel(var_regressor=regressors).values.T
         Sigma = own["var_Sigma"].sel(var_series_aux=order).values
-        theirs = type(fitted)(y, fitted.endog_lagged, B, Sigma, 2, fitted.model, exog=x[:120])
+        theirs = VARResults(
+            y, fitted.endog_lagged, B, Sigma, 2, fitted.model, names=order, exog=x[:120]
+        )
         np.testing.assert_allclose(responses[draw].T, theirs.irf(12).orth_irfs, atol=1e-12)
         expected = theirs.fevd(13).decomp.transpose(2, 0, 1)
         np.testing.assert_allclose(shares[draw], expected, atol=1e-12)
