@@ -36,6 +36,7 @@ def with_cell(value, dtype=float):
         (DATED.assign(date=DATED.date.shift()), "Row 0 of `data` has no date"),
         (DATED.assign(date=[*DATA.index[1:].astype(str), "soon"]), "'soon' is not a date"),
         (DATED.assign(date=DATA.index.strftime("%b-%y")), "does not say its century"),
+        (DATED.assign(date=[*CODED[:-1], 199413]), "'199413' is not a date"),
         (DATED.drop(21), "quarter is missing from `data`: 1995Q2"),
         (DATA.set_axis(CODED).drop(199110), "month is missing from `data`: 1991-10"),
         (pd.concat({"US": DATA, "UK": DATA}), "several levels"),

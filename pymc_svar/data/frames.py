@@ -69,13 +69,14 @@ def _date_columns(frame: pd.DataFrame, name: str) -> list[int]:
         )
     if spelled:
         return spelled
-    # Numbers are dates only where their name and their steps both say so.
+    # Under a name such as "time", numbers are dates only if they also advance as dates do.
     named = [[j] for j, column in enumerate(names) if names_dates(column)]
     for places in filter(None, [split_date_columns(names), *named]):
         labels = _labels(frame, places)
         if len(set(labels)) > len(labels) / 2 and run_like_dates(labels):
             return places
-    return []
+    # A mistyped date must raise an error, and not turn its column into a series.
+    return [j for j, column in enumerate(names) if column.lower() == "date"][:1]
 
 
 def _holds_dates(column: pd.Series) -> bool:
