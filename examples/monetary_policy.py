@@ -47,6 +47,9 @@ def main(figure_path: Path) -> None:
 
     print(az.summary(idata, var_names="shocks_impact", round_to=3).to_string())
     print(f"Probability that the identified set is empty: {shocks.empty_probability(idata):.1%}")
+    shares = shocks.variance_decomposition(idata, horizon=19).sel(shock="monetary", horizon=19)
+    print("Share in the variance of forecast errors, five years ahead:")
+    print(svar.summary_table(shares, probs=0.68).round(2))
     figure = svar.plot_responses(shocks.impulse_responses(idata, horizon=20))
     figure.savefig(figure_path, dpi=150)
     print(f"Saved the responses to {figure_path.resolve()}")
