@@ -93,13 +93,15 @@ def test_shares_stack_to_one():
     np.testing.assert_allclose(drawn, np.column_stack([[0, *tops[:-1]], tops]))
 
 
-def test_contributions_stack_by_sign_and_add_up_to_the_data_less_the_baseline():
-    parts = historical_decomposition(made_up(3))
+def test_contributions_stack_by_sign_and_withstand_an_explosive_draw():
+    parts = historical_decomposition(made_up(3, 5))
+    parts[0, 0] += 1e6 * np.array([3, -1, 2, 1, -5])[:, None, None]
     ax = svar.plot_historical_decomposition(parts).axes[1]
-    means = parts.sel(series="prices").mean(SAMPLE)
-    np.testing.assert_allclose(ax.lines[0].get_ydata(), DATA["prices"][2:] - means.values[-1])
+    medians = parts.sel(series="prices").median(SAMPLE)
+    expected = DATA["prices"][2:] - medians.values[-1]
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), expected, atol=1e-12)
     for date in DATA.index[2::9]:
-        values = means.sel(date=date).values[:-1]
+        values = medians.sel(date=date).values[:-1]
         drawn = np.array([heights(bar, mpl.dates.date2num(date)) for bar in ax.collections])
         np.testing.assert_allclose(np.diff(drawn).ravel(), np.abs(values))
         extent = values[values < 0].sum(), values[values > 0].sum()

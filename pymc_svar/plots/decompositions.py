@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.decompositions import BASELINE, OTHER
+from pymc_svar.analysis.summaries import SAMPLE
 from pymc_svar.plots.panels import as_grid, dress, finish, make_panels
 
 if TYPE_CHECKING:
@@ -47,7 +48,8 @@ def plot_variance_decomposition(
     """
     from matplotlib.ticker import PercentFormatter
 
-    means = _means("shares", shares, "horizon", "variance_decomposition")
+    grid = as_grid("shares", shares, ("shock", "series", "horizon"), "variance_decomposition")
+    means = grid.mean(SAMPLE, skipna=False)
     if means.min() < 0 or means.sum("shock").max() > 1 + 1e-9:
         raise ValueError(
             "`shares` must lie between 0 and 1 and sum to at most 1 over the shocks. Pass the "
@@ -59,7 +61,8 @@ def plot_variance_decomposition(
         dress(ax, own["series"].item(), own["horizon"].values, zero=False)
         ax.set_ylim(0, 1)
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-    title = "Shares in the variance of forecast errors"
+    kind = "Mean shares" if grid.size > means.size else "Shares"
+    title = f"{kind} in the variance of forecast errors"
     return finish(
         figure, panels, axes is None, legend, title=title, xlabel="Horizon", entries=entries
     )
@@ -68,10 +71,11 @@ def plot_variance_decomposition(
 def plot_historical_decomposition(
     contributions: xr.DataArray, *, axes: Any = None, legend: bool | None = None
 ) -> "Figure":
-    """Stack the posterior mean of each shock's contribution, in a panel for each series.
+    """Stack the posterior median of each shock's contribution, in a panel for each series.
 
-    The baseline is left out. A line shows the total of the rest: with every shock, that is the
-    data less the baseline. Means add up to it, and medians do not.
+    The baseline is left out. A line shows the median of the total of the rest: with every shock,
+    that is the data less the baseline. Medians need not add up to it, but unlike means they
+    withstand a few explosive draws. For bars that add up, pass one draw or the mean.
 
     Parameters
     ----------
@@ -94,25 +98,22 @@ def plot_historical_decomposition(
     >>> [text.get_text() for text in figure.legends[0].get_texts()]
     ['supply', 'other', 'Total of these shocks']
     """
-    means = _means("contributions", contributions, "date", "historical_decomposition")
-    means = means.isel(shock=means["shock"].values != BASELINE)
-    if not means.size:
+    dims = ("shock", "series", "date")
+    grid = as_grid("contributions", contributions, dims, "historical_decomposition")
+    shown, dates = grid["shock"].values != BASELINE, grid["date"].values
+    if not shown.any():
         raise ValueError("The plot leaves out the baseline. Select at least one shock.")
-    figure, panels = make_panels(means.sizes["series"], 1, axes, wide=True)
-    dates = means["date"].values
-    for ax, own in zip(panels, means.transpose("series", ...), strict=True):
-        entries = _stack(ax, own)
-        total, label = own.values.sum(axis=0), "Total of these shocks"
-        marker = "o" if len(dates) == 1 else None
+    figure, panels = make_panels(grid.sizes["series"], 1, axes, wide=True)
+    for i, ax in enumerate(panels):
+        own = grid.isel(series=i).isel(shock=shown)
+        entries = _stack(ax, own.reduce(np.median, SAMPLE))
+        total = np.median(own.values.sum(axis=2), axis=(0, 1))
+        marker, label = "o" if len(dates) == 1 else None, "Total of these shocks"
         ax.plot(dates, total, color="black", linewidth=0.9, marker=marker, label=label)
         dress(ax, own["series"].item(), dates)
-    title = "Contributions to the deviation from the baseline"
+    kind = "Median contributions" if grid.shape[:2] != (1, 1) else "Contributions"
+    title = f"{kind} to the deviation from the baseline"
     return finish(figure, panels, axes is None, legend, title=title, entries=entries)
-
-
-def _means(name: str, array: object, along: str, source: str) -> xr.DataArray:
-    grid = as_grid(name, array, ("shock", "series", along), source)
-    return grid.mean(("chain", "draw"), skipna=False)
 
 
 def _stack(ax: Any, parts: xr.DataArray) -> dict[str, Any]:

@@ -111,9 +111,9 @@ def _mark_restricted(ax: Any, responses: xr.DataArray, where: dict[str, Any]) ->
     horizons, limits = np.intersect1d(marked, responses["horizon"].values), ax.get_xlim()
     for run in np.split(horizons, np.flatnonzero(np.diff(horizons) > 1) + 1):
         if len(run):
-            ax.axvspan(
-                run[0] - 0.5, run[-1] + 0.5, 0, 0.035, color="0.15", linewidth=0, label="Restricted"
-            )
+            # The outline keeps a lone horizon visible among many.
+            style = {"color": "0.15", "linewidth": 2.5, "label": "Restricted"}
+            ax.axvspan(run[0] - 0.5, run[-1] + 0.5, 0, 0.025, **style)
     ax.set_xlim(limits)
 
 
