@@ -26,7 +26,7 @@ def imports(path):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
-    paths = list((PACKAGE / layer).glob("*.py"))
+    paths = list((PACKAGE / layer).rglob("*.py"))
     assert paths
     for path in paths:
         for top, *rest in imports(path):
@@ -34,7 +34,7 @@ def test_imports_point_down(layer):
                 assert rest[0] not in LAYERS[: LAYERS.index(layer)], path
             if top in ("pymc", "pytensor"):
                 assert layer == "model", path
-                assert path.name == "_pymc.py" or (top, rest) == ("pymc", []), path
+                assert path.parent.name == "_pymc" or (top, rest) == ("pymc", []), path
 
 
 SCRIPT = """

@@ -16,7 +16,7 @@ from scipy import stats
 from support import FALSE_ALARM, assert_mean, declare, sample, simulated, stacked, structural
 
 import pymc_svar as svar
-from pymc_svar.model import conjugate
+from pymc_svar.model.updates import conjugate
 
 SIMPLE = [svar.irf("output") == 0, svar.irf("rate", range(2)) >= 0]
 MOSTLY_EMPTY = [svar.irf("rate", range(9)) >= 0, svar.irf(["output", "prices"], range(30)) <= 0]
@@ -139,7 +139,7 @@ def test_screening_changes_no_draw(monkeypatch):
         monkeypatch.setattr("pymc_svar.restrictions.identification._FEWEST_ROWS_TO_SCREEN", 10**6)
         plain = svar.SVARStep(model=model)
     assert [
-        step._parts[0][0]._plan.identification.screen is None for step in (screened, plain)
+        step._updates[0].stream._plan.identification.screen is None for step in (screened, plain)
     ] == [False, True]
     first, second = (sample(model, 200, step=step) for step in (screened, plain))
     np.testing.assert_array_equal(stacked(first, "shocks_Q"), stacked(second, "shocks_Q"))
@@ -180,7 +180,7 @@ def test_caps_are_reported():
 def test_a_long_run_of_discards_during_sampling_is_reported():
     model, _ = declare(SIMPLE)
     step = svar.SVARStep(model=model, max_attempts=100)
-    stream = step._parts[0][0]
+    stream = step._updates[0].stream
     stream._plan = conjugate.Plan(
         stream._plan.reduced, declare(NEVER)[1]._identification, stream._plan.sampler
     )
@@ -211,49 +211,3 @@ def test_unrelated_variables_and_deterministics_are_sampled_alongside():
     idata = sample(model, 4000, tune=500, progressbar=True)
     np.testing.assert_allclose(stacked(idata, "double"), 2 * stacked(idata, "shocks_impact"))
     assert stats.kstest(stacked(idata, "other")[::10], stats.norm(3, 2).cdf).pvalue > FALSE_ALARM
-
-
-@pytest.mark.parametrize(
-    "add",
-    [
-        lambda shocks: pm.Potential("belief", -(shocks.impact[1, 0] ** 2)),
-        lambda shocks: pm.Normal("belief", shocks.Q[1, 0], observed=0.5),
-        lambda shocks: pm.Normal("belief", pm.Deterministic("mean", shocks.impact.sum())),
-    ],
-)
-def test_terms_that_would_inform_the_svar_are_refused(add):
-    model, shocks = declare(SIMPLE)
-    with model:
-        made_before = svar.SVARStep()
-        add(shocks)
-    for step in (None, made_before):
-        with pytest.raises(NotImplementedError, match="'belief' in this model depends on a VAR"):
-            sample(model, step=step)
-
-
-@pytest.mark.parametrize(
-    ("run", "message"),
-    [
-        (lambda model: sample(model, step=pm.NUTS()), "leave them to svar.SVARStep"),
-        (lambda model: sample(model, step=pm.Metropolis()), "leave them to svar.SVARStep"),
-        (lambda model: sample(model, step=pm.Metropolis([model["var_B"]])), "draws all the"),
-        (
-            lambda model: sample(model, step=[svar.SVARStep(), pm.Metropolis([model["var_B"]])]),
-            "Another step method moved",
-        ),
-        (lambda model: svar.SVARStep([model["shocks_Q"]]), "draws all the variables"),
-        (lambda model: pm.fit(10, progressbar=False), "leave them to svar.SVARStep"),
-        (lambda model: pm.find_MAP(progressbar=False), "leave them to svar.SVARStep"),
-        (lambda model: pm.sample_prior_predictive(2), "from their prior is not supported"),
-        (lambda model: sample(pm.do(model, {"var_Sigma": np.eye(4)})), "has been fixed"),
-    ],
-    ids=["NUTS", "Metropolis", "B apart", "B twice", "Q alone", "ADVI", "MAP", "prior", "do"],
-)
-@pytest.mark.filterwarnings(
-    "ignore:Numba will use object mode", "ignore:`find_MAP` will", "ignore:Gradient not available"
-)
-def test_other_routes_stop(run, message):
-    model, _ = declare(SIMPLE)
-    # PyMC 6's optimiser catches the error, and repeats it in a warning that it has failed.
-    with model, pytest.raises((ValueError, NotImplementedError, UserWarning), match=message):
-        run(model)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from pymc_svar._arguments import one_of
-from pymc_svar.model import _pymc
-from pymc_svar.model.sets import SetResults
+from pymc_svar.model._pymc.groups import find_groups
+from pymc_svar.model._pymc.variables import add_variable, current_model, reserve
+from pymc_svar.model.combined import Combined
 from pymc_svar.model.stamp import stamp_shocks
 from pymc_svar.model.var import VAR
 from pymc_svar.restrictions.forms import Restriction
@@ -16,7 +17,7 @@ from pymc_svar.restrictions.identification import identify
 _CHECK_DRAWS = 8
 
 
-class Shocks(SetResults):
+class Shocks(Combined):
     """Structural shocks of a VAR, identified by sign and zero restrictions.
 
     With ``L = chol(Sigma)``, the innovations are ``u_t = L Q e_t``, and each shock is a column of
@@ -41,7 +42,7 @@ class Shocks(SetResults):
     name : str
         With the prefix of a nested model, if there is one.
     Q, impact : TensorVariable
-        For use in ``pm.Deterministic``.
+        For use in the rest of the model, like `tensor`.
 
     Examples
     --------
@@ -70,8 +71,8 @@ class Shocks(SetResults):
         *,
         prior: str = "conditional",
     ) -> None:
-        model = _pymc.current_model("Shocks")
-        self.name = _pymc.reserve(model, name, ("Q", "impact", "basis", "shock"))
+        model = current_model("Shocks")
+        self.name = reserve(model, name, ("Q", "impact", "basis", "shock"))
         one_of("prior", prior, ("conditional",))
         _check_var(model, var)
         _check_names(restrictions)
@@ -82,16 +83,13 @@ class Shocks(SetResults):
 
         basis, shock = f"{self.name}_basis", f"{self.name}_shock"
         model.add_coords({basis: reduced.design.series, shock: identification.names})
-        start = np.eye(len(reduced.design.series), len(identification.names))
+        self._var, self._model, component = var, model.root, var._component
+        component.identify(identification)
         parents = [var.B, var.Sigma, *([var.g] if reduced.windows else [])]
-        self.Q = _pymc.add_variable(
-            model, name, "Q", reduced, start, (basis, shock), parents, identification
-        )
+        self.Q = add_variable(model, name, "Q", component, (basis, shock), parents)
         # As a pm.Deterministic, L Q would cost more per draw than the sampler itself.
         dims = (f"{var.name}_series", shock)
-        self.impact = _pymc.add_variable(
-            model, name, "impact", reduced, start, dims, [var.Sigma, self.Q]
-        )
+        self.impact = add_variable(model, name, "impact", component, dims, [var.Sigma, self.Q])
 
     def __repr__(self) -> str:
         lines = [f"Shocks {self.name!r} of the VAR {self._reduced.name!r}"]
@@ -109,8 +107,8 @@ def _check_var(model: Any, var: object) -> None:
             f"The VAR {var.name!r} belongs to another model. Declare svar.VAR and svar.Shocks in "
             "the same `with pm.Model():` block."
         )
-    for group in _pymc.variables_by_var(model.root):
-        if group.identification and group.reduced is var._reduced:
+    for group in find_groups(model.root):
+        if group.identification and group.component is var._component:
             raise ValueError(
                 f"The VAR {var.name!r} already has a svar.Shocks. To compare sets of "
                 "restrictions, give each its own svar.VAR or its own model."

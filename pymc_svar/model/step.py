@@ -1,27 +1,35 @@
 """The step method that ``pm.sample()`` assigns to VARs and their shocks."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pymc as pm
 
 from pymc_svar._arguments import whole_number
 from pymc_svar.cone.sampling import choose_sampler
-from pymc_svar.model import _pymc
-from pymc_svar.model.conjugate import COUNTS, Plan
-from pymc_svar.model.stream import Stream
+from pymc_svar.model._pymc.forward import register_rewrite
+from pymc_svar.model._pymc.groups import owned_variables
+from pymc_svar.model._pymc.stepping import Step, register_step, variable_names
+from pymc_svar.model.routes import Routes
+from pymc_svar.model.updates.base import COUNTS, Options, Point
+
+_NUTS_OPTIONS = ("target_accept", "max_treedepth")
 
 
-class SVARStep(_pymc.Step):
+class SVARStep(Step):
     """Draw each VAR's (B, Sigma) until its identified set is not empty, and then Q from that set.
 
-    ``pm.sample()`` finds this step by itself; construct it only to change an option. The draws
-    are independent, so they need no tuning.
+    ``pm.sample()`` finds this step by itself; construct it only to change an option. Under a
+    fixed conjugate prior the draws are independent, and need no tuning. It also samples the
+    continuous variables that a VAR's prior depends on, and takes account of every other term of
+    the model that depends on a VAR or its shocks; the draws are then a Markov chain.
 
     Parameters
     ----------
     vars : list of variables, optional
-        All the variables of the VARs to sample, and of their shocks. The default is every VAR
-        in the model.
+        All the variables of the VARs to sample, of their priors and of their shocks. The default
+        is every VAR in the model.
     method : {"auto", "gibbs", "rejection"}
         How Q is drawn; see `Cone.sample`. Emptiness is decided exactly under all three.
     burn_in : int
@@ -32,18 +40,21 @@ class SVARStep(_pymc.Step):
     max_attempts : int
         Raise ``ValueError`` before sampling if none of this many draws of (B, Sigma) can be
         kept. During sampling, 20 times as many discards in a row raise ``RuntimeError``.
+    nuts : dict, optional
+        ``target_accept`` and ``max_treedepth`` of the NUTS that samples a `CustomPrior`.
     model : pymc.Model, optional
     rng : numpy.random.Generator or int, optional
         Used only outside ``pm.sample()``, which seeds each chain itself.
     initial_point, compile_kwargs, blocked
-        Accepted from PyMC, and unused.
+        Passed by PyMC.
 
     Notes
     -----
     Each draw records in ``sample_stats`` how many draws of (B, Sigma) were discarded before it,
     as ``empty_sets``, ``undecided_sets`` and ``unstable_draws``; and as ``gibbs_sweeps`` the
     length of the chain that gave Q, which is 0 for an exact draw. With several VARs these are
-    totals, and each VAR also has its own, such as ``{var}_empty_sets``.
+    totals, and each VAR also has its own, such as ``{var}_empty_sets``. A Markov chain adds
+    ``{var}_moved``, and under a `CustomPrior` the statistics of NUTS.
 
     Examples
     --------
@@ -70,6 +81,7 @@ class SVARStep(_pymc.Step):
         burn_in: int = 3,
         max_proposals: int = 10_000_000,
         max_attempts: int = 50_000,
+        nuts: Mapping[str, Any] | None = None,
         model: Any = None,
         rng: Any = None,
         initial_point: Any = None,
@@ -77,66 +89,105 @@ class SVARStep(_pymc.Step):
         blocked: bool = True,
     ) -> None:
         self._model = model = pm.modelcontext(model).root
-        sampler = choose_sampler(method, burn_in, 1, max_proposals)
-        max_attempts = whole_number("max_attempts", max_attempts, least=1)
-        _pymc.refuse_dependents(model)
-
-        groups = _pymc.variables_by_var(model)
-        if vars is None:
-            vars = [variable for group in groups for variable in group.variables.values()]
-        given = _pymc.variable_names(vars, model)
-        mine = [group for group in groups if given & set(group.names())]
-        needed = {name for group in mine for name in group.names()}
-        if given != needed:
+        options = Options(
+            choose_sampler(method, burn_in, 1, max_proposals),
+            whole_number("max_attempts", max_attempts, least=1),
+            _nuts_options(nuts),
+            compile_kwargs or {},
+        )
+        routes = Routes(model, initial_point)
+        vars = owned_variables(model) if vars is None else vars
+        given = variable_names(vars, model)
+        mine = [cluster for cluster in routes.clusters if given & cluster.names]
+        self._names = sorted(name for cluster in mine for name in cluster.names)
+        if given != set(self._names):
             raise ValueError(
-                "svar.SVARStep draws all the variables of a VAR and its shocks, and no others; "
-                f"it was given {sorted(given)} and needs {sorted(needed)}. Give none of them to "
-                "another step, and leave out `vars`."
+                "svar.SVARStep draws all the variables of a VAR, of its prior and of its shocks, "
+                f"and no others; it was given {sorted(given)} and needs {self._names}. Give none "
+                "of them to another step, and pass step=svar.SVARStep() without `vars`."
             )
 
-        self._parts: list[tuple[Stream, list[str], str]] = []
-        stats = list(COUNTS)
-        for group in mine:
-            stream = Stream(Plan(group.reduced, group.identification, sampler), max_attempts)
-            stream.run_pilot()
-            prefix = f"{group.reduced.name}_" if len(groups) > 1 else ""
-            stats += [prefix + name for name in COUNTS if prefix]
-            self._parts.append((stream, group.names(), prefix))
+        self._updates = [cluster.update(options) for cluster in mine]
+        self._known = {term.name for term in routes.terms}
+        self._size = len(model.named_vars)
+        groups = [group for cluster in mine for group in cluster.groups]
+        self._marks = {mark: True for group in groups for mark in routes.marks(group)}
+        self._count_apart = len(routes.groups) > 1
+        stats: dict[str, Any] = dict.fromkeys(COUNTS, np.int64) | dict.fromkeys(self._marks, bool)
+        for update in self._updates:
+            stats |= update.stats
+            if self._count_apart:
+                stats |= {f"{var}_{name}": np.int64 for var in update.var_names for name in COUNTS}
+        if any(update.needs_tuning for update in self._updates):
+            self.default_tune_steps = None
         self._claim(vars, model, stats)
         self.set_rng(rng)
 
-    def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, int]]]:
-        """Return `point` with a fresh draw of each VAR, and the statistics of that draw."""
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        """Return `point` with the next draw of each VAR, and the statistics of that draw."""
         self._check_untouched(point)
-        point, stats = dict(point), dict.fromkeys(COUNTS, 0)
-        for stream, names, prefix in self._parts:
-            values, counts = stream.next(self.rng)
-            point.update(zip(names, values, strict=True))
-            for name, count in zip(COUNTS, counts, strict=True):
-                stats[name] += count
-                if prefix:
-                    stats[prefix + name] = count
+        point = dict(point)
+        stats: dict[str, Any] = dict.fromkeys(COUNTS, 0) | self._marks
+        for update in self._updates:
+            counts, own = update.advance(point, self.rng, self.tune)
+            if own:
+                stats = _merge(stats, own)
+            for var, values in zip(update.var_names, counts, strict=True):
+                for name, count in zip(COUNTS, values, strict=True):
+                    stats[name] += count
+                    if self._count_apart:
+                        stats[f"{var}_{name}"] = count
         self._last_given = self._snapshot(point)
         return point, [stats]
 
-    def _snapshot(self, point: dict[str, Any]) -> list[bytes]:
-        return [point[name].tobytes() for _, names, _ in self._parts for name in names]
+    def _snapshot(self, point: Point) -> list[bytes]:
+        return [point[name].tobytes() for name in self._names]
 
-    def _check_untouched(self, point: dict[str, Any]) -> None:
+    def _check_untouched(self, point: Point) -> None:
         """Catch a second step on the same variables, which would leave Q stale in the trace."""
         received = self._snapshot(point)
         if self._last_given and received not in (self._last_given, self._last_received):
             raise ValueError(
-                "Another step method moved the variables of a VAR or its shocks, so draws would "
-                "break the restrictions. Leave them to one svar.SVARStep."
+                "Another step method moved the variables of a VAR, its prior or its shocks, so "
+                "draws would break the restrictions. Leave them to one svar.SVARStep."
             )
         self._last_received = received
 
+    def _check_model(self) -> None:
+        """Refuse terms that were added after this step was made, and that it would ignore."""
+        if len(self._model.named_vars) == self._size:
+            return
+        for term in Routes(self._model).terms:
+            if term.name not in self._known and term.reads.intersection(self._names):
+                raise ValueError(
+                    f"{term.name!r} depends on a VAR, and was added to the model after this "
+                    "svar.SVARStep was made. Make the step once the model is complete."
+                )
+
     def _reseeded(self) -> None:
-        _pymc.refuse_dependents(self._model)  # the model may have grown since this step was made
+        self._check_model()
         self._last_given = self._last_received = []
-        for stream, _, _ in self._parts:
-            stream.reset()
+        self._updates = [update.for_new_chain() for update in self._updates]
 
 
-_pymc.register_step(SVARStep)
+def _nuts_options(given: Mapping[str, Any] | None) -> dict[str, Any]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not set(given) <= set(_NUTS_OPTIONS):
+        raise ValueError(f"`nuts` must be a dict with keys among {_NUTS_OPTIONS}, not {given!r}.")
+    if not 0 < given.get("target_accept", 0.8) < 1:
+        raise ValueError(f"`target_accept` must lie between 0 and 1, not {given['target_accept']}.")
+    whole_number("max_treedepth", given.get("max_treedepth", 10), least=1)
+    return dict(given)
+
+
+def _merge(stats: dict[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """Add an update's statistics; of several runs of NUTS, show the one that fared worst."""
+    if "diverging" not in stats or "diverging" not in own:
+        return {**stats, **own}
+    better, worse = sorted((stats, own), key=lambda run: (run["diverging"], run["tree_size"]))
+    return {**better, **worse, "divergences": stats["divergences"] + own["divergences"]}
+
+
+register_step(SVARStep)
+register_rewrite()

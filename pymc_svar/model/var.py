@@ -1,37 +1,45 @@
 """The reduced-form VAR as a component of a PyMC model."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 
 from pymc_svar._arguments import flag
-from pymc_svar.model import _pymc
+from pymc_svar.model._pymc.groups import check_parents
+from pymc_svar.model._pymc.variables import add_variable, current_model, reserve
+from pymc_svar.model.component import Component
+from pymc_svar.model.custom_prior import CustomPrior
 from pymc_svar.model.stamp import stamp_var
-from pymc_svar.reduced_form.design import build_design
+from pymc_svar.model.unrestricted import Unrestricted
+from pymc_svar.reduced_form.design import Design, build_design
+from pymc_svar.reduced_form.minnesota import Minnesota, MinnesotaFamily
 from pymc_svar.reduced_form.posterior import conjugate_posterior
 from pymc_svar.reduced_form.priors import ConjugatePrior, Diffuse
 from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.reduced_form.proxies import proxy_windows
 from pymc_svar.reduced_form.strength import proxy_strength, warn_of_weak_proxies
 
-_SUFFIXES = ("B", "Sigma", "series", "series_aux", "regressor")
+_SUFFIXES = ("B", "Sigma", "series", "series_aux", "regressor", "y", "date")
 
 
 class VAR:
     """The vector autoregression ``y_t = B x_t + u_t``, with ``u_t ~ N(0, Sigma)``.
 
     Declare it inside ``with pm.Model():``. It adds ``{name}_B`` of shape (n, k) and
-    ``{name}_Sigma`` of shape (n, n) to the model. The k regressors are every series at lag 1,
-    then at lag 2, and so on; then the constant; then `exog`.
+    ``{name}_Sigma`` of shape (n, n) to the model, and the data as the observed ``{name}_y`` of
+    shape (T, n). The k regressors are every series at lag 1, then at lag 2, and so on; then the
+    constant; then `exog`.
 
     Parameters
     ----------
     name : str
         Prefix of the variables and dims in the trace.
-    data : pandas.DataFrame, shape (rows, n)
-        A column for each series, oldest row first, without gaps. The index holds timestamps,
-        periods, ISO dates or plain numbers. The data are copied.
+    data : pandas.DataFrame or array_like, shape (rows, n)
+        A column for each series, oldest row first, without gaps. A DataFrame may have its dates
+        in its index or in one date column, or have none; see docs/data.md. The data are copied.
     lags : int
         The first `lags` rows serve only as initial values.
     constant : bool
@@ -44,8 +52,8 @@ class VAR:
         may be missing at any dates; a zero counts as an observation. They add ``{name}_g`` of
         shape (n, p), the covariance of the residuals with each proxy. B and Sigma do not learn
         from them.
-    prior : Diffuse, Jeffreys or NormalInverseWishart, optional
-        The default is ``Diffuse()``.
+    prior : Diffuse, Jeffreys, NormalInverseWishart, Minnesota or CustomPrior, optional
+        The default is ``Diffuse()``. The last two may depend on other variables of the model.
     stable : bool
         Discard draws with a root on or outside the unit circle. They are counted in
         ``sample_stats.unstable_draws``.
@@ -55,13 +63,20 @@ class VAR:
     name : str
         With the prefix of a nested model, if there is one.
     B, Sigma : TensorVariable
-        For use in ``pm.Deterministic``.
+        For use in the rest of the model. A likelihood or potential that uses them informs them.
+    residuals : TensorVariable, shape (T, n)
+        ``y_t - B x_t`` at each date after the first `lags`.
     g : TensorVariable
         Only with `proxies`.
 
     See Also
     --------
     Shocks : Identify structural shocks in this VAR.
+
+    Notes
+    -----
+    The manual describes results in docs/results.md, saved traces in docs/saving.md, and several
+    shocks and proxies in docs/several_shocks.md.
 
     Examples
     --------
@@ -78,51 +93,51 @@ class VAR:
     def __init__(
         self,
         name: str,
-        data: pd.DataFrame,
+        data: Any,
         lags: int,
         *,
         constant: bool = True,
         exog: Any = None,
         proxies: Any = None,
-        prior: ConjugatePrior | None = None,
+        prior: ConjugatePrior | CustomPrior | None = None,
         stable: bool = False,
     ) -> None:
-        model = _pymc.current_model("VAR")
-        self.name = _pymc.reserve(
-            model, name, _SUFFIXES + (() if proxies is None else ("g", "proxy"))
-        )
+        model = current_model("VAR")
+        self.name = reserve(model, name, _SUFFIXES + (() if proxies is None else ("g", "proxy")))
         self._prior = Diffuse() if prior is None else prior
-        if not isinstance(self._prior, ConjugatePrior):
-            raise TypeError(
-                "`prior` must be svar.Diffuse(), svar.Jeffreys() or "
-                f"svar.NormalInverseWishart(...), not {prior!r}."
-            )
         design = build_design(data, lags, constant, exog, proxies)
-        posterior = conjugate_posterior(design, self._prior)
+        kind, parents, stand_in = _read_prior(self._prior, design)
+        check_parents(model.root, parents)
+        posterior = conjugate_posterior(design, stand_in)
         stable, windows = flag("stable", stable), proxy_windows(design)
-        self._reduced = reduced = ReducedForm(self.name, design, posterior, stable, windows)
+        reduced = ReducedForm(self.name, design, posterior, stable, windows)
+        self._component = component = Component(reduced, kind)
+        source = Unrestricted(model.root, self.name) if parents else None
+        self._reduced = replace(reduced, source=source)
         warn_of_weak_proxies(design, posterior.mean)
         self._stamp = stamp_var(model, name, design, self._prior, stable)
 
-        rows, columns, regressors = (
-            f"{self.name}_{dim}" for dim in ("series", "series_aux", "regressor")
+        rows, columns, regressors, dates = (
+            f"{self.name}_{dim}" for dim in ("series", "series_aux", "regressor", "date")
         )
-        model.add_coords(
-            {rows: design.series, columns: design.series, regressors: design.regressors}
-        )
-        scale = posterior.scale_root @ posterior.scale_root.T
-        start = (scale + scale.T) / (2 * posterior.dof)
-        self.Sigma = _pymc.add_variable(model, name, "Sigma", reduced, start, (rows, columns))
-        self.B = _pymc.add_variable(
-            model, name, "B", reduced, posterior.mean, (rows, regressors), [self.Sigma]
-        )
+        model.add_coords({rows: design.series, columns: design.series})
+        model.add_coords({regressors: design.regressors, dates: design.calendar.index[lags:]})
+        self.Sigma = add_variable(model, name, "Sigma", component, (rows, columns), parents)
+        self.B = add_variable(model, name, "B", component, (rows, regressors), [self.Sigma])
         if names := design.proxies.names:
             model.add_coords({f"{self.name}_proxy": names})
-            start, dims = np.ones((len(design.series), len(names))), (rows, f"{self.name}_proxy")
-            self.g = _pymc.add_variable(model, name, "g", reduced, start, dims, [self.B])
+            self.g = add_variable(
+                model, name, "g", component, (rows, f"{self.name}_proxy"), [self.B]
+            )
+        fitted, y = pm.math.dot(np.array(design.x), self.B.T), np.array(design.y)
+        pm.MvNormal(f"{name}_y", fitted, self.Sigma, observed=y, dims=(dates, rows))
+        self.residuals = -(fitted - y)
 
     def proxy_strength(self) -> pd.DataFrame:
         """Report how strongly each proxy is related to the residuals, at the posterior mean of B.
+
+        Under a prior with PyMC variables in it, B is that of a `Minnesota` prior with fixed
+        hyperparameters instead.
 
         Returns
         -------
@@ -166,3 +181,18 @@ class VAR:
             f"{design.label(0)} to {design.calendar.label(-1)} ({len(design.y)} dates); "
             f"{self._prior!r}{'; stable' if self._reduced.stable else ''}"
         )
+
+
+def _read_prior(
+    prior: object, design: Design
+) -> tuple[ConjugatePrior | MinnesotaFamily | None, list[Any], ConjugatePrior]:
+    """Return the prior as a `Component` holds it, the expressions in it, and a fixed stand-in."""
+    if isinstance(prior, CustomPrior):
+        return None, prior._matrices(design), Minnesota(1.0)
+    if not isinstance(prior, ConjugatePrior):
+        raise TypeError(
+            "`prior` must be svar.Diffuse(), svar.Jeffreys(), svar.NormalInverseWishart(...), "
+            f"svar.Minnesota(...) or svar.CustomPrior(...), not {prior!r}."
+        )
+    family, symbols = prior._split(design) if isinstance(prior, Minnesota) else (None, [])
+    return family if symbols else prior, symbols, prior

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 
 from pymc_svar._jit import Floats
 from pymc_svar._linalg import multiply
@@ -27,15 +27,45 @@ class Posterior(NamedTuple):
 def conjugate_posterior(design: Design, prior: ConjugatePrior) -> Posterior:
     """Update `prior` by one QR of ``[x y]``; ``x'x`` would square a large condition number."""
     rows, dof = prior._augment(design)
-    k = len(design.regressors)
-    upper = np.linalg.qr(np.vstack([np.hstack([design.x, design.y]), rows]), mode="r")
-    upper *= np.sign(np.diag(upper))[:, None]
+    upper = triangular_factor(np.vstack([np.hstack([design.x, design.y]), rows]))
+    return from_factor(upper, len(design.regressors), dof)
+
+
+def proper_prior(design: Design, prior: ConjugatePrior) -> Posterior | None:
+    """Return `prior` itself in the same form, or None if it is improper."""
+    rows, dof = prior._augment(design)
+    if not len(rows):
+        return None
+    return from_factor(triangular_factor(rows), len(design.regressors), dof - len(design.y))
+
+
+def triangular_factor(rows: Floats) -> Floats:
+    """Return an upper triangular R with ``R'R = rows' rows``."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
+def from_factor(upper: Floats, k: int, dof: float) -> Posterior:
+    """Read the distribution off the triangular factor (k + n, k + n) of all rows of ``[x y]``."""
+    upper = upper * np.sign(np.diag(upper))[:, None]
     return Posterior(
-        mean=np.ascontiguousarray(solve_triangular(upper[:k, :k], upper[:k, k:]).T),
-        root=np.ascontiguousarray(solve_triangular(upper[:k, :k], np.eye(k)).T),
+        mean=np.ascontiguousarray(lapack.dtrtrs(upper[:k, :k], upper[:k, k:])[0].T),
+        root=np.ascontiguousarray(lapack.dtrtrs(upper[:k, :k], np.eye(k))[0].T),
         scale_root=np.ascontiguousarray(upper[k:, k:].T),
         dof=float(dof),
     )
+
+
+def deviation(posterior: Posterior, B: Floats) -> Floats:
+    """Return the ``chol(Sigma) @ Z`` (n, k) that gives `B`."""
+    return lapack.dtrtrs(posterior.root.T, (B - posterior.mean).T)[0].T
+
+
+def log_density(posterior: Posterior, B: Floats, L: Floats) -> float:
+    """Return the log density at one B and Sigma, but for terms that depend on `dof` alone."""
+    (n, k), (_, root, scale_root, dof) = B.shape, posterior
+    squares = np.sum(np.linalg.solve(L, np.hstack([deviation(posterior, B), scale_root])) ** 2)
+    spread, scale, size = (np.log(np.diag(matrix)).sum() for matrix in (root, scale_root, L))
+    return dof * scale - n * spread - (dof + n + k + 1) * size - squares / 2
 
 
 def draw_phi(posterior: Posterior, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

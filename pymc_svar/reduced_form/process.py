@@ -1,6 +1,8 @@
 """One declared VAR, as samplers and diagnostics see it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,13 +18,19 @@ _MAX_BATCHES = 500
 
 @dataclass(frozen=True)
 class ReducedForm:
-    """The data and posterior of the VAR called `name`, and whether it must be stable."""
+    """The data and posterior of the VAR called `name`, and whether it must be stable.
+
+    Under a prior with PyMC variables in it the posterior has no closed form. `posterior` is then
+    only a stand-in of about the right location and size, for checks and starting values, and
+    `source` draws B and L from the real one, by a Markov chain that sees no restrictions.
+    """
 
     name: str
     design: Design
     posterior: Posterior
     stable: bool
     windows: tuple[Window, ...]
+    source: Callable[[int, np.random.Generator], tuple[Floats, Floats]] | None = None
 
     def complete(self, B: Floats, L: Floats, rng: np.random.Generator) -> Phi:
         """Add a draw of g, given B, to draws of B and L."""
@@ -36,14 +44,14 @@ class ReducedForm:
 
     def draw(self, attempts: int, rng: np.random.Generator) -> tuple[Phi, np.ndarray]:
         """Draw phi; return the admissible draws, and which (attempts,) those were."""
-        B, L = draw_phi(self.posterior, attempts, rng)
+        B, L = (self.source or partial(draw_phi, self.posterior))(attempts, rng)
         admissible = self.admits(B)
         if self.stable:
             B, L = B[admissible], L[admissible]
         return self.complete(B, L, rng), admissible
 
     def draw_unchecked(self, count: int, rng: np.random.Generator) -> Phi:
-        """Return `count` draws, stable or not."""
+        """Return `count` draws, stable or not, from `posterior` even if it is a stand-in."""
         return self.complete(*draw_phi(self.posterior, count, rng), rng)
 
     def draw_admissible(self, count: int, rng: np.random.Generator) -> Phi:

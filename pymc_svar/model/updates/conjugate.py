@@ -12,14 +12,11 @@ import numpy as np
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.cone.sampling import Sampler
 from pymc_svar.cone.status import EMPTY, OK
-from pymc_svar.reduced_form.phi import Phi
+from pymc_svar.model.component import blur, by_role
 from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.restrictions.identification import Identification
 
-# A VAR has g only with proxies, and the last two only with shocks.
-ROLES = ("B", "Sigma", "g", "Q", "impact")
-COUNTS = ("empty_sets", "undecided_sets", "unstable_draws", "gibbs_sweeps")
-# What can become of a draw of phi; the first three are counted under the names above.
+# What can become of a draw of phi; the first three are counted, as in `COUNTS`.
 EMPTY_SET, UNDECIDED_SET, UNSTABLE, KEPT = range(4)
 
 # A block's arrays should stay small, and its calls short enough for Ctrl-C.
@@ -65,18 +62,15 @@ def draw_block(plan: Plan, attempts: int, rng: np.random.Generator) -> Block:
     phi, admissible = plan.reduced.draw(attempts, rng)
     outcomes = np.where(admissible, KEPT, UNSTABLE)
     if plan.identification is None:
-        return Block(outcomes, _reduced_values(phi), np.zeros(len(phi), np.int64))
+        return Block(outcomes, list(by_role(phi, None).values()), np.zeros(len(phi), np.int64))
 
     status, Q, sweeps = plan.identification.sample(phi, plan.sampler, rng)
     kept = status == OK
-    outcomes[admissible] = np.select([kept, status == EMPTY], [KEPT, EMPTY_SET], UNDECIDED_SET)
-    phi, Q = phi[kept], Q[kept]
-    # Zeros hold to rounding error, except that some orders of the series make an entry exactly
-    # constant, and R-hat then warns of 0 / 0. Give every entry that error.
-    Q = Q + np.finfo(float).eps * (rng.random(Q.shape) - 0.5)
-    return Block(outcomes, [*_reduced_values(phi), Q, phi.L @ Q], sweeps[kept])
+    outcomes[admissible] = outcomes_of(status)
+    values = by_role(phi[kept], blur(Q[kept], rng))
+    return Block(outcomes, list(values.values()), sweeps[kept])
 
 
-def _reduced_values(phi: Phi) -> list[Floats]:
-    Sigma = phi.L @ phi.L.mT
-    return [phi.B, 0.5 * (Sigma + Sigma.mT), *([phi.g] if phi.g.shape[2] else [])]
+def outcomes_of(status: Integers) -> Integers:
+    """Say what becomes of draws whose sets have these statuses."""
+    return np.where(status == OK, KEPT, np.where(status == EMPTY, EMPTY_SET, UNDECIDED_SET))

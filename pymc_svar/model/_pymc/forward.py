@@ -1,0 +1,147 @@
+"""Make PyMC's forward sampling draw VARs from their restricted prior.
+
+The restrictions cut the prior as a whole, so a draw with an empty set discards its hyperparameters
+too. No single random variable can do that. A rewrite therefore replaces the variables of all VARs
+in a graph, and the random variables that they depend on, by one operation that draws them together.
+"""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode, optdb
+from pytensor.graph.basic import Apply, Constant
+from pytensor.graph.op import Op
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.rewriting.basic import GraphRewriter
+from pytensor.graph.traversal import ancestors, graph_inputs
+from pytensor.tensor.random.basic import integers
+from pytensor.tensor.random.type import RandomType
+from pytensor.tensor.shape import Shape, Shape_i
+
+from pymc_svar.model._pymc.variables import StepVariable, is_ours, parents_of
+from pymc_svar.model.prior_draws import PriorSampler
+
+
+class _JointPrior(Op):
+    """From a seed and the `given` inputs of the priors, draw `ours` and the variables `above`."""
+
+    def __init__(self, ours: Sequence[Any]) -> None:
+        tops = [variable for variable in ours if variable.owner.op.role == "Sigma"]
+        components = [variable.owner.op.component for variable in tops]
+        parents = [parents_of(variable) for variable in tops]
+        flat = [parent for own in parents for parent in own]
+        self.above = [v for v in ancestors(flat) if _is_draw(v) and not is_ours(v)]
+        leaves = [leaf for leaf in graph_inputs(flat) if not isinstance(leaf, Constant)]
+        generators = [leaf for leaf in leaves if _is_generator(leaf)]
+        self.given = [leaf for leaf in leaves if not _is_generator(leaf)]
+
+        fresh = {leaf: leaf.type() for leaf in (*generators, *self.given)}
+        self._graph = list(fresh.values()), clone_replace([*flat, *self.above], fresh)
+        self._generators, self._ends = len(generators), np.cumsum([0, *map(len, parents)])
+        self._types = [variable.type for variable in (*ours, *self.above)]
+        self._wanted = [(v.owner.op.component.reduced.name, v.owner.op.role) for v in ours]
+        self._sampler, self._function = PriorSampler(components), None
+        # A draw given some of the VAR's variables, taken from a trace, is not one from the prior.
+        self._partial = [
+            variable.name
+            for variable in ours
+            if variable not in tops and not all(map(is_ours, parents_of(variable)))
+        ]
+
+    def make_node(self, *inputs: Any) -> Any:
+        return Apply(self, list(inputs), [kind() for kind in self._types])
+
+    def do_constant_folding(self, *args: Any) -> bool:
+        return False
+
+    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
+        if self._partial:
+            raise NotImplementedError(
+                f"{self._partial[0]!r} cannot be drawn again apart from the rest of its VAR. Keep "
+                "all the variables of the VAR and its shocks in the trace, and do not ask to "
+                "sample them."
+            )
+        seed, *given = inputs
+        rng = np.random.default_rng(int(seed))
+        latest: list[Any] = []
+
+        def draw_parents() -> list[list[Any]]:
+            latest[:] = self._evaluate(*rng.spawn(self._generators), *given)
+            return [latest[a:b] for a, b in zip(self._ends, self._ends[1:], strict=False)]
+
+        values = self._sampler.draw(draw_parents, bool(self._generators), rng)
+        results = [values[name][role] for name, role in self._wanted] + latest[self._ends[-1] :]
+        for cell, result, kind in zip(outputs, results, self._types, strict=True):
+            cell[0] = np.array(result, dtype=kind.dtype, order="C")
+
+    def _evaluate(self, *inputs: Any) -> list[Any]:
+        if not self._graph[1]:
+            return []
+        function = self._function or pytensor.function(
+            *self._graph, mode=Mode("py", "fast_compile"), on_unused_input="ignore"
+        )
+        self._function = function
+        return function(*inputs)
+
+
+class _DrawTogether(GraphRewriter):
+    def apply(self, fgraph: Any) -> None:
+        if not any(isinstance(node.op, StepVariable) for node in fgraph.apply_nodes):
+            return
+        nodes = fgraph.toposort()
+        ours = [node.default_output() for node in nodes if isinstance(node.op, StepVariable)]
+        shapes = [node.outputs[0] for node in nodes if isinstance(node.op, Shape | Shape_i)]
+        needed = set(ancestors([v for v in fgraph.outputs if not _is_generator(v)], shapes))
+        drawn = [variable for variable in ours if variable in needed]
+
+        # Plots of the model evaluate shapes, and must work under an improper prior too.
+        pairs = [
+            (variable, pt.constant(variable.owner.op.component.start(variable.owner.op.role)))
+            for variable in ours
+            if variable not in needed
+        ]
+        states = {variable: variable.owner.inputs[0] for variable in ours}
+        if drawn:
+            _register_with_numba()
+            node = integers.make_node(states[drawn[0]], None, 0, 2**62)
+            states[drawn[0]], seed = node.outputs
+            op = _JointPrior(drawn)
+            outputs = op.make_node(seed, *op.given).outputs
+            pairs += zip([*drawn, *op.above], outputs, strict=True)
+            del op.above, op.given  # they would keep the old graph alive
+        pairs += [(variable.owner.outputs[0], state) for variable, state in states.items()]
+        for old, new in pairs:
+            if old in fgraph.variables:
+                fgraph.replace(old, new, reason="svar_prior", import_missing=True)
+
+
+def _is_generator(variable: Any) -> bool:
+    return isinstance(variable.type, RandomType)
+
+
+def _is_draw(variable: Any) -> bool:
+    node = variable.owner
+    return bool(node) and not _is_generator(variable) and any(map(_is_generator, node.inputs))
+
+
+def _register_with_numba() -> None:
+    """Run the operation in Python without PyTensor's warning; this import is slow, so it waits."""
+    from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
+
+    def in_python(op: Any, node: Any, **kwargs: Any) -> Any:
+        with warnings.catch_warnings(action="ignore"):
+            return generate_fallback_impl(op, node)
+
+    if _JointPrior not in numba_funcify.registry:
+        numba_funcify.register(_JointPrior, in_python)
+
+
+def register_rewrite() -> None:
+    """Run the rewrite before all others, which could change the variables that it looks for."""
+    modes = "fast_run", "fast_compile", "minimum_compile"
+    if "svar_prior" not in optdb:
+        optdb.register("svar_prior", _DrawTogether(), *modes, position=-100)

@@ -1,0 +1,130 @@
+"""A model's log density term by term, and compiled functions of parts of it."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc.pytensorf import compile as compile_graph
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.gradient import NullTypeGradError
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors
+
+from pymc_svar._jit import Floats
+from pymc_svar.model._pymc.groups import Group
+from pymc_svar.model._pymc.variables import is_ours
+from pymc_svar.reduced_form.posterior import triangular_factor
+
+Point = dict[str, Any]
+NO_GRADIENT = (NotImplementedError, NullTypeGradError)
+
+
+class Term(NamedTuple):
+    """The `logp` of the variable or potential `name`, and the value variables that it `reads`."""
+
+    name: str
+    logp: Any
+    reads: frozenset[str]
+
+
+def other_terms(model: Any, groups: Sequence[Group]) -> list[Term]:
+    """Return every term but the VARs' own likelihoods and placeholders."""
+    own = [group.observed for group in groups]
+    variables = [v for v in model.free_RVs if not is_ours(v)]
+    variables += [v for v in model.observed_RVs if v not in own] + list(model.potentials)
+    logps = model.logp(variables, sum=False) if variables else []
+    return [
+        Term(variable.name, logp.sum(), reads(model, [logp]))
+        for variable, logp in zip(variables, logps, strict=True)
+    ]
+
+
+def reads(model: Any, graphs: Iterable[Any]) -> frozenset[str]:
+    """Name the value variables in `graphs`."""
+    above = set(ancestors(list(graphs)))
+    return frozenset(value.name for value in model.value_vars if value in above)
+
+
+def total(terms: Iterable[Term]) -> Any:
+    """Add up terms."""
+    return sum((term.logp for term in terms), pt.constant(np.float64(0)))
+
+
+def substitute(model: Any, graph: Any, replacements: Mapping[str, Any]) -> Any:
+    """Put expressions in place of the value variables of those names."""
+    pairs = {
+        value: pt.specify_shape(replacements[value.name], value.type.shape)
+        for value in model.value_vars
+        if value.name in replacements
+    }
+    return graph_replace(graph, pairs, strict=False)
+
+
+def gradient(model: Any, logp: Any, names: Sequence[str]) -> list[Any]:
+    """Differentiate by the value variables `names`; raises one of `NO_GRADIENT` if it cannot."""
+    values = {value.name: value for value in model.value_vars}
+    wrt = [values[name] for name in names]
+    return pytensor.grad(rewrite_pregrad(logp), wrt, disconnected_inputs="ignore") if wrt else []
+
+
+def var_likelihood(group: Group, B: Any, Sigma: Any) -> Any:
+    """Return the VAR's log likelihood, from a factor of the data whose size does not grow."""
+    design = group.reduced.design
+    upper = triangular_factor(np.hstack([design.x, design.y]))
+    k = len(design.regressors)
+    L = cholesky(Sigma)
+    white = pt.linalg.solve_triangular(
+        L, upper[:, k:].T - B @ upper[:, :k].T, lower=True, check_finite=False
+    )
+    return -len(design.y) * pt.log(pt.diagonal(L)).sum() - pt.square(white).sum() / 2
+
+
+def cholesky(Sigma: Any) -> Any:
+    """Return the lower Cholesky factor, or NaN if there is none."""
+    if pytensor.__version__.startswith("2."):
+        return pt.linalg.cholesky(Sigma, lower=True, on_error="nan")
+    return pt.linalg.cholesky(Sigma, lower=True)
+
+
+class Function:
+    """Compiled `outputs`, called with a point of the model."""
+
+    def __init__(self, model: Any, outputs: Sequence[Any], options: Mapping[str, Any]) -> None:
+        needed = reads(model, outputs)
+        inputs = [value for value in model.value_vars if value.name in needed]
+        self._inputs = [(value.name, value.dtype) for value in inputs]
+        self._function = compile_graph(inputs, list(outputs), on_unused_input="ignore", **options)
+        self._function.trust_input = True
+
+    def __call__(self, point: Point) -> list[Any]:
+        """Evaluate the outputs."""
+        return self._function(*[np.asarray(point[name], dtype) for name, dtype in self._inputs])
+
+
+class Parameters:
+    """The unconstrained values of some free variables, end to end in one vector."""
+
+    def __init__(self, model: Any, variables: Sequence[Any], initial: Point) -> None:
+        values = [model.rvs_to_values[variable] for variable in variables]
+        self.names = [value.name for value in values]
+        self._places, self.size = [], 0
+        for value in values:
+            shape = np.shape(initial[value.name])
+            self._places.append((slice(self.size, self.size + math.prod(shape)), shape))
+            self.size += math.prod(shape)
+
+    def join(self, arrays: Iterable[Any]) -> Floats:
+        """Return the vector of one array for each variable."""
+        return np.concatenate([np.empty(0), *map(np.ravel, arrays)])
+
+    def read(self, point: Point) -> Floats:
+        """Return the vector at a point."""
+        return self.join(point[name] for name in self.names)
+
+    def split(self, vector: Floats) -> Point:
+        """Return the values by name."""
+        places = zip(self.names, self._places, strict=True)
+        return {name: vector[span].reshape(shape) for name, (span, shape) in places}

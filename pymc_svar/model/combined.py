@@ -1,0 +1,146 @@
+"""The methods of `Shocks` that concern the rest of the PyMC model."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar._arguments import position, warn
+from pymc_svar.analysis.evaluation import check_divisor, compile_target
+from pymc_svar.cone.status import EMPTY
+from pymc_svar.model._pymc.forms import form_tensor
+from pymc_svar.model.routes import INFORMED, INFORMED_BY_SHOCKS, Routes
+from pymc_svar.model.sets import SetResults
+from pymc_svar.model.updates.local_q import LocalSet
+from pymc_svar.model.var import VAR
+from pymc_svar.restrictions.forms import Form, Ratio
+from pymc_svar.restrictions.rows import rows_at
+
+_UNRESTRICTED_DRAWS, _BATCHES = 4000, 20
+_TOLERATED_ERROR = 0.025
+
+
+class Combined(SetResults):
+    """The part of `Shocks` that feeds other terms, and knows which results they invalidate."""
+
+    impact: Any
+    _var: VAR
+    _model: Any
+
+    def tensor(self, shock: str, form: Form | Ratio) -> Any:
+        """Return a form, or a ratio of forms, as a variable for the rest of the model.
+
+        In a ``pm.Potential``, a likelihood or the prior of another variable, it informs both
+        (B, Sigma) and Q.
+
+        Parameters
+        ----------
+        shock : str
+        form : Form or Ratio
+
+        Returns
+        -------
+        TensorVariable
+            With the form's shape; at each draw it equals `evaluate`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, pymc as pm, pymc_svar as svar
+        >>> values = np.random.default_rng(0).normal(size=(80, 2))
+        >>> with pm.Model():
+        ...     var = svar.VAR("var", pd.DataFrame(values, columns=["output", "prices"]), lags=1)
+        ...     both_rise = svar.irf(["output", "prices"]) >= 0
+        ...     shocks = svar.Shocks("shocks", var, {"demand": [both_rise]})
+        ...     slope = shocks.tensor("demand", svar.irf("output") / svar.irf("prices"))
+        ...     belief = pm.Potential("belief", pm.logp(pm.LogNormal.dist(0, 0.5), slope))
+        ...     shocks.tensor("demand", svar.shock()).type.shape
+        (79,)
+        """
+        column = position("shock", shock, self._identification.names)
+        target = compile_target(form, self._reduced.design)
+        if target.is_ratio:
+            phi = self._reduced.draw_unchecked(1, np.random.default_rng(0))
+            rows = rows_at(target.program, phi)[0, :, target.size :]
+            inside = LocalSet(self._identification, phi).spaces[column].T @ rows
+            check_divisor(inside, np.linalg.norm(rows, axis=0), target.name)
+        var = self._var
+        return form_tensor(
+            target, var.B, var.Sigma, getattr(var, "g", None), self.impact[:, column]
+        )
+
+    def empty_probability(self, idata: Any) -> float:
+        """Return the posterior probability that the identified set is empty.
+
+        Under a fixed conjugate prior it is the share of the sampler's draws of (B, Sigma) that were
+        discarded for that reason. Under a prior with PyMC variables in it, it is that share among
+        4,000 draws of a new chain, which sees no restrictions. Under ``stable=True`` it is a share
+        of the stable draws. A high value is evidence against the restrictions.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            The result of ``pm.sample()``.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        NotImplementedError
+            If other terms of the model inform the VAR. `diagnose` gives the figure without them.
+
+        Examples
+        --------
+        With `shocks` and `idata` as in the example of `Shocks`:
+
+        >>> shocks.empty_probability(idata)
+        0.0
+        """
+        self._draws(idata)  # refuses the trace of another model
+        if self._is_marked(idata, INFORMED):
+            raise NotImplementedError(
+                f"Other terms of the model inform the VAR {self._reduced.name!r}, so the sampler's "
+                "discards do not measure the probability of an empty set. "
+                "shocks.diagnose().empty_probability gives it without those terms."
+            )
+        if self._reduced.source is None:
+            return super().empty_probability(idata)
+
+        (group,) = (g for g in Routes(self._model).groups if g.component is self._var._component)
+        if missing := [v.name for v in group.parameters() if v.name not in idata["posterior"]]:
+            raise ValueError(
+                f"The trace has no variable {missing[0]!r}, so it may be from another prior. Pass "
+                "a trace of this model, sampled without fixing that variable or leaving it out."
+            )
+        rng = np.random.default_rng(0)
+        phi = self._reduced.draw_admissible(_UNRESTRICTED_DRAWS, rng)
+        batches = np.split(np.arange(len(phi)), _BATCHES)
+        shares = [np.mean(self._identification.decide(phi[b], rng) == EMPTY) for b in batches]
+        if (error := np.std(shares, ddof=1) / _BATCHES**0.5) > _TOLERATED_ERROR:
+            warn(
+                f"The probability of an empty set has a Monte Carlo error of {error:.1%}, since "
+                "the chain behind it mixes slowly. Reparameterise the prior."
+            )
+        return float(np.mean(shares))
+
+    @functools.wraps(SetResults.identified_set)
+    def identified_set(self, idata: Any, *args: Any, **kwargs: Any) -> xr.DataArray:  # noqa: D102
+        self._draws(idata)
+        if self._is_marked(idata, INFORMED_BY_SHOCKS):
+            raise NotImplementedError(
+                "Other terms of the model depend on the shocks, so the posterior of (B, Sigma) "
+                "depends on the prior for Q, and bounds over its draws would not be robust to that "
+                "prior. Use a trace of the model without those terms."
+            )
+        return super().identified_set(idata, *args, **kwargs)
+
+    def _is_marked(self, idata: Any, mark: str) -> bool:
+        """Ask the trace, since the model may have changed; or the model, if the trace can't say."""
+        name = f"{self._reduced.name}_{mark}"
+        try:
+            return name in idata["sample_stats"]
+        except KeyError:
+            routes = Routes(self._model)
+            return any(name in routes.marks(group) for group in routes.groups)

@@ -1,0 +1,71 @@
+"""A supply of posterior draws for one VAR, which stops or warns when too many are discarded."""
+
+from collections import deque
+
+import numpy as np
+
+from pymc_svar._interrupts import deferred_interrupt
+from pymc_svar._jit import Floats
+from pymc_svar.model.updates.conjugate import (
+    EMPTY_SET,
+    KEPT,
+    UNDECIDED_SET,
+    Block,
+    Plan,
+    draw_block,
+)
+from pymc_svar.model.updates.discards import GRACE, explain_failure, warn_of_discards
+
+_PILOT_ATTEMPTS = 2000
+
+
+class Stream:
+    """Hands out draws one at a time, from blocks."""
+
+    def __init__(self, plan: Plan, max_attempts: int) -> None:
+        self._plan, self._max_attempts = plan, max_attempts
+        self._block_attempts = min(plan.block_attempts(), max_attempts)
+        self.reset()
+
+    def reset(self) -> None:
+        """Drop the draws in hand, which belong to the previous generator."""
+        self._ready: deque[tuple[tuple[Floats, ...], list[int]]] = deque()
+        self._discarded = np.zeros(KEPT, np.int64)  # since the last draw that was kept
+
+    def next(self, rng: np.random.Generator) -> tuple[tuple[Floats, ...], list[int]]:
+        """Return the next draw's values, as in `ROLES`, and its statistics, as in `COUNTS`."""
+        while not self._ready:
+            if self._discarded.sum() >= GRACE * self._max_attempts:
+                raise RuntimeError(explain_failure(self._plan, self._discarded, self._max_attempts))
+            block = self._draw(rng)
+            running = self._discarded + np.cumsum(block.outcomes[:, None] == range(KEPT), axis=0)
+            between = np.diff(running[block.outcomes == KEPT], axis=0, prepend=0)
+            self._discarded = running[-1] - between.sum(axis=0)
+            counts = np.column_stack([between, block.sweeps]).tolist()
+            self._ready.extend(zip(zip(*block.values, strict=True), counts, strict=True))
+        return self._ready.popleft()
+
+    def run_pilot(self) -> Plan:
+        """Stop if no draw can be found, and warn if most sets are empty; return the plan to use.
+
+        This runs before any chain, so that it speaks once and from the user's own process, and
+        forked chains inherit compiled kernels. Its seed is fixed and its draws are not used.
+        """
+        rng = np.random.default_rng(0)
+        tally, screened = np.zeros(KEPT + 1, np.int64), False
+        while tally.sum() < (_PILOT_ATTEMPTS if tally[KEPT] else self._max_attempts):
+            tally += np.bincount(self._draw(rng).outcomes, minlength=len(tally))
+            if (
+                tally[KEPT] >= 100 + 2 * tally[EMPTY_SET] and not tally[UNDECIDED_SET]
+            ):  # all is well
+                break
+            if not screened and tally[EMPTY_SET] > max(tally[KEPT], 50):
+                self._plan, screened = self._plan.with_screen(rng), True
+        if not tally[KEPT]:
+            raise ValueError(explain_failure(self._plan, tally, self._max_attempts))
+        warn_of_discards(self._plan, tally)
+        return self._plan
+
+    def _draw(self, rng: np.random.Generator) -> Block:
+        with deferred_interrupt():
+            return draw_block(self._plan, self._block_attempts, rng)

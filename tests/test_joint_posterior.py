@@ -1,0 +1,135 @@
+"""Each kind of update against an answer found in another way."""
+
+import joint_reference as ref
+import numpy as np
+import pymc as pm
+import pytest
+from joint_reference import DATA, RESTRICTIONS, X, Y, agrees, from_trace, minnesota
+from scipy import stats
+from support import assert_same_share, sample
+
+import pymc_svar as svar
+
+pytestmark = pytest.mark.filterwarnings("ignore:The identified set is empty at")
+EXACT_DRAWS = 200_000
+TIGHTNESS, HYPERPRIOR = 0.15, stats.lognorm(0.7, scale=0.08)
+
+
+@pytest.fixture(scope="module")
+def plain():
+    """The restricted posterior at a fixed tightness, and its share of empty sets."""
+    rng = np.random.default_rng(0)
+    phi = ref.draw(ref.updated(Y, X, *ref.prior_moments(TIGHTNESS)), EXACT_DRAWS, rng)
+    exact, empty = ref.restrict(*phi, rng)
+    assert empty > 0.2
+    assert exact["length"].std() > 0.5 * exact["length"].mean()
+    return exact, empty
+
+
+@pytest.fixture(scope="module")
+def layered():
+    """The same with a prior on the tightness; and the tightness without restrictions."""
+    rng = np.random.default_rng(0)
+    B, Sigma, tightness = ref.hierarchical(EXACT_DRAWS, rng, HYPERPRIOR)
+    exact, empty = ref.restrict(B, Sigma, rng, tightness=tightness)
+    assert empty > 0.2
+    return exact, empty, tightness
+
+
+def declare(prior, restrictions=RESTRICTIONS, **options):
+    var = svar.VAR("var", DATA, 1, prior=prior, **options)
+    return var, svar.Shocks("shocks", var, {"policy": restrictions})
+
+
+def hyperprior():
+    return pm.LogNormal("tightness", np.log(0.08), 0.7)
+
+
+def rewritten(tightness):
+    """The conjugate prior in PyMC's terms: Bartlett's factor of Sigma's inverse, and B given it."""
+    diagonal = pm.math.sqrt(pm.ChiSquared("diagonal", np.arange(3, 6)))
+    below = pm.Normal("below", shape=3)
+    A = np.eye(3) * diagonal + pm.math.dot(np.eye(9)[:, [3, 6, 7]], below).reshape((3, 3))
+    L = np.sqrt(ref.PSI)[:, None] * pm.math.matrix_inverse(A)
+    spread = pm.math.concatenate([tightness / np.sqrt(ref.PSI), [ref.CONSTANT_VARIANCE**0.5]])
+    return svar.CustomPrior(np.eye(3, 4) + L @ pm.Normal("Z", shape=(3, 4)) * spread, L @ L.T)
+
+
+def test_a_fixed_minnesota_prior(plain):
+    with pm.Model() as model:
+        _, shocks = declare(minnesota(TIGHTNESS))
+    idata = sample(model, 10_000)
+    assert agrees(from_trace(idata.posterior), plain[0])
+    share = shocks.empty_probability(idata)
+    assert_same_share(share, 10_000 / (1 - share), plain[1], EXACT_DRAWS)
+
+
+def test_a_prior_on_the_tightness_against_a_grid(layered):
+    exact, empty, uncut = layered
+    with pm.Model() as model:
+        _, shocks = declare(minnesota(hyperprior()))
+    idata = sample(model, 2000, tune=50)
+    chain = from_trace(idata.posterior, "tightness")
+    assert agrees(chain, exact)
+    assert not agrees({"tightness": chain["tightness"]}, {"tightness": uncut})
+    assert not agrees(chain, exact, exact["length"])
+    # Each draw is nearly independent of the last; allow for twice the variance.
+    assert_same_share(shocks.empty_probability(idata), 4000 / 2, empty, EXACT_DRAWS)
+
+
+def test_the_conjugate_prior_rewritten_as_a_custom_one(plain):
+    exact, empty = plain
+    with pm.Model() as model:
+        _, shocks = declare(rewritten(TIGHTNESS))
+    idata = sample(model, 2500, tune=150, progressbar=True)
+    chain = from_trace(idata.posterior)
+    assert agrees(chain, exact)
+    assert not agrees(chain, exact, exact["length"])
+    stats = idata.sample_stats
+    assert not stats["diverging"].any()
+    assert {"energy", "tree_size", "step_size"} <= set(stats.data_vars)
+    assert not (stats["var_moved"] & (stats["empty_sets"] > 0)).any()
+    assert_same_share(shocks.diagnose(random_seed=0).empty_probability, 500, empty, EXACT_DRAWS)
+
+
+def belief(impact, B):
+    """A log density that is sharp enough in both Q and B for the local moves to do the work."""
+    return -((impact[..., 0] - 0.3) ** 2) / 0.005 - (B[..., 1, 0] - 0.25) ** 2 / 0.005
+
+
+def test_a_belief_about_the_shock_against_reweighting(plain):
+    exact, _ = plain
+    with pm.Model() as model:
+        var, shocks = declare(minnesota(TIGHTNESS))
+        pm.Potential("belief", belief(shocks.tensor("policy", svar.irf(list(DATA))), var.B))
+    idata = sample(model, 1200, tune=100)
+    chain, weights = from_trace(idata.posterior), np.exp(belief(exact["impact"], exact["B"]))
+    assert agrees(chain, exact, weights)
+    assert not agrees(chain, exact)
+    assert not agrees(chain, exact, weights * exact["length"])
+    with pytest.raises(NotImplementedError, match="would not be robust"):
+        shocks.identified_set(idata, "policy", svar.irf("rate"))
+    with pytest.raises(NotImplementedError, match=r"diagnose\(\).empty_probability"):
+        shocks.empty_probability(idata)
+
+
+@pytest.mark.parametrize("prior", [minnesota, rewritten])
+def test_a_regression_on_the_shock_with_a_prior_on_the_tightness(layered, prior):
+    """NUTS samples the slope beside our step; the reference integrates it out."""
+    exact, rng = layered[0], np.random.default_rng(1)
+    a0 = np.linalg.solve(exact["Sigma"], exact["impact"][..., None])
+    shock = ((Y - X @ exact["B"].mT) @ a0)[..., 0]
+    outside = 0.7 * shock[0] + rng.standard_normal(len(Y))
+    precision = 1 + (shock**2).sum(axis=1)
+    center = shock @ outside / precision
+    weights = np.exp(center**2 * precision / 2) / np.sqrt(precision)
+    exact = exact | {"slope": rng.normal(center, precision**-0.5)}
+
+    with pm.Model() as model:
+        _, shocks = declare(prior(hyperprior()))
+        fitted = pm.Normal("slope") * shocks.tensor("policy", svar.shock())
+        pm.Normal("outside", fitted, 1, observed=outside)
+    idata = sample(model, 1200, tune=100, progressbar=True, compute_convergence_checks=True)
+    chain = from_trace(idata.posterior, "tightness", "slope")
+    assert agrees(chain, exact, weights)
+    assert not agrees(chain, exact, weights * exact["length"])
