@@ -126,6 +126,7 @@ def test_what_has_no_prior_is_not_drawn_from(monkeypatch):
         declare(minnesota(1e-3)) and pm.sample_prior_predictive(2, compile_kwargs=dict(QUICK))
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")  # 25 dates are few for LOO
 def test_predictions_and_the_likelihood_of_each_date():
     traces = {}
     for name, prior in {
