@@ -187,7 +187,7 @@ def test_bad_restrictions_stop_at_declaration(write, message):
         var = svar.VAR("var", simulated(), 2)
         with pytest.raises((ValueError, TypeError), match=message):
             svar.Shocks("shocks", var, {"policy": write()})
-        assert set(model.named_vars) == {"var_B", "var_Sigma"}
+        assert not [name for name in model.named_vars if name.startswith("shocks")]
         svar.Shocks("shocks", var, {"policy": [UP]})
 
 

@@ -16,7 +16,8 @@ from pymc_svar.cone.columns.frames import Frames, copy_rows, least_slack, orthon
 from pymc_svar.cone.columns.ordering import Pattern
 from pymc_svar.cone.columns.search import linearised_step
 
-_CHAINS, _DRAWS_EACH, _GAP = 8, 6, 1
+_CHAINS, _DRAWS_EACH, _GAP = 8, 24, 1
+_GROUPS = 4
 _MAX_STEPS, _MAX_REPAIRS = 100, 8
 _FEASIBLE = -1e-13
 _SETTLED = 1e-11
@@ -50,11 +51,11 @@ def inner_bounds(
     tops, bottoms = np.vstack([-tops, tops]), np.vstack([bottoms, bottoms])
     highest = np.concatenate([-limits[:, 0], limits[:, 1]])
     best, summits = np.full(len(tops), -np.inf), [known]
-    # Climb from the best draw of each half of the chains, and then from the best summit of all.
-    for half in (points[::2], points[1::2], None):
-        pool = np.array(summits) if half is None else half.reshape(-1, *known.shape)
+    # Climb from the best draw of each group of chains, and then from the best summit of all.
+    for group in (*np.split(points, _GROUPS), None):
+        pool = np.array(summits) if group is None else group.reshape(-1, *known.shape)
         values = _values(tops, bottoms, pool[:, place])
-        hope = highest if half is not None else np.fmin(highest, values.max(axis=1))
+        hope = highest if group is not None else np.fmin(highest, values.max(axis=1))
         for t in np.flatnonzero(best < hope - _SETTLED).tolist():
             Q = pool[values[t].argmax()].copy()
             best[t] = max(best[t], _climb(*cone, place, tops[t], bottoms[t], highest[t], Q))

@@ -10,7 +10,7 @@ from pymc_svar.cone.columns.frames import (
     copy_rows,
     least_slack,
     list_taken,
-    orient,
+orient, orthonormalise,
     propose,
     remove,
 )
@@ -246,4 +246,5 @@ def run_chains(
                     turn_together(pattern, normals, generators[chain], Q, rng)
                 if mixed:
                     drag_columns(pattern, bases, normals, Q, rng)
+                orthonormalise(pattern, bases, Q)  # new lengths would multiply rounding errors
             copy_rows(out[chain, draw], Q)
