@@ -25,7 +25,7 @@ def is_proved_empty(
         normals[first:last][kept[first:last]] @ space.T
         for space, (first, last) in zip(spaces, itertools.pairwise(pattern.starts), strict=True)
     ]
-    return has_no_moments(spaces, rows) or _has_acute_pair(spaces, rows, pattern.linked)
+    return _has_acute_pair(spaces, rows, pattern.linked) or has_no_moments(spaces, rows)
 
 
 def minimal_joint_conflict(pattern: Pattern, bases: Floats, normals: Floats) -> Integers:

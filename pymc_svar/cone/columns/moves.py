@@ -10,7 +10,8 @@ from pymc_svar.cone.columns.frames import (
     copy_rows,
     least_slack,
     list_taken,
-orient, orthonormalise,
+    orient,
+    orthonormalise,
     propose,
     remove,
 )
