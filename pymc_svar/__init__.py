@@ -24,6 +24,7 @@ from pymc_svar.plots.forecasts import plot_forecast
 from pymc_svar.plots.responses import plot_responses
 from pymc_svar.reduced_form.minnesota import Minnesota
 from pymc_svar.reduced_form.priors import Diffuse, Jeffreys, NormalInverseWishart
+from pymc_svar.restrictions.nonlinear import largest_contribution, variance_share
 from pymc_svar.restrictions.vocabulary import (
     a0,
     cumulative_irf,
@@ -52,6 +53,7 @@ __all__ = [
     "cumulative_irf",
     "instrumented_by",
     "irf",
+    "largest_contribution",
     "largest_shock",
     "limits",
     "long_run",
@@ -71,5 +73,6 @@ __all__ = [
     "shock",
     "simultaneous_bands",
     "summary_table",
+    "variance_share",
     "write_table",
 ]

@@ -260,7 +260,7 @@ def test_inner_bounds_cover_the_draws_and_little_more(name):
     tops = haar.rotations(10, Q.shape[1], 1, rng)[:, :, 0].copy()
     known, limits = Q[0].T[list(block.columns)].copy(), np.tile([-np.inf, np.inf], (10, 1))
     for place, j in enumerate(block.columns):
-        found = inner_bounds(block.pattern, frames, 0, known, place, tops, 0 * tops, limits, rng)
+        found = inner_bounds(block.pattern, frames.at(0), known, place, tops, 0 * tops, limits, rng)
         values = Q[:, :, j] @ tops.T
         beyond = (found - np.column_stack([values.min(axis=0), values.max(axis=0)])) * [-1, 1]
         assert beyond.min() > -1e-9

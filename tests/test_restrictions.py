@@ -153,7 +153,6 @@ def test_no_sign_normalisation_is_imposed():
         (lambda: [0 <= irf("rate") / irf("money") <= 1], r"cannot be chained.*between"),
         (lambda: [UP and UP], "joined by `and`"),
         (lambda: [irf("rate") != 0], "restricts nothing"),
-        (lambda: [irf("rate") >= 0.25], "bound in the data's units"),
         (lambda: [irf("rate") * irf("money") >= 0], "not linear"),
         (lambda: [abs(irf("rate")) <= irf("money")], "not linear"),
         (lambda: [a0(["rate", "money"]) * simulated().iloc[0, 2:] >= 0], "matched by position"),

@@ -248,7 +248,7 @@ def test_shocks_that_cannot_be_uncorrelated_stop_with_the_conflict():
         ]
 
     model, shocks = declare({"a": near("rate"), "b": near("rate")})
-    with pytest.raises(ValueError, match="empty at all of 2.. draws") as error:
+    with pytest.raises(ValueError, match=r"empty at all of 2.. draws") as error:
         sample(model, svar={"max_attempts": 200})
     assert "the shocks 'a' and 'b' cannot hold together" in str(error.value)
     assert shocks.diagnose(draws=10, random_seed=0).empty_probability == 1
@@ -295,7 +295,7 @@ def test_bounds_match_a_grid_and_say_which_are_certified(plane, ratio):
         values = A[:, 1, 0] / (A[:, 0, 0] if ratio else 1)
         np.testing.assert_allclose(found, [values.min(), values.max()], atol=0.01)
     assert 0 < bounds["certified"].mean() < 1
-    with pytest.raises(ValueError, match="bounds one shock by itself"):
+    with pytest.raises(ValueError, match="bounds one shock in a cone"):
         shocks.identified_set(idata, "up", irf("rate"), method="active_set")
 
 

@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_svar._jit import Floats
+from pymc_svar._jit import Floats, Integers
 from pymc_svar.cone.bounds import cuts_cone, reduce_targets
 from pymc_svar.cone.columns.bounds import inner_bounds
-from pymc_svar.cone.columns.frames import build_frames
+from pymc_svar.cone.columns.chains import scatter
+from pymc_svar.cone.columns.conditions import Conditions
+from pymc_svar.cone.columns.frames import build_frames, least_slack
+from pymc_svar.cone.columns.ordering import Block
 from pymc_svar.cone.columns.sampling import sample_columns
 from pymc_svar.cone.columns.structure import Structure, find_structure
 from pymc_svar.cone.emptiness import find_center
@@ -54,9 +57,10 @@ class Diagnosis:
         ``empty_without``
             The probability of an empty set without it, at the same draws.
         ``undecided_without``
-            The same for an undecided set; only where shocks are set-identified together.
+            The same for an undecided set; only where shocks are set-identified together, or a
+            restriction is not a cone.
 
-        With such shocks, ``binds`` rests on a local search, and can be too low. Entries are NaN
+        In those cases ``binds`` rests on a local search, and can be too low. Entries are NaN
         where the zeros that would remain cannot be sampled.
     """
 
@@ -81,11 +85,21 @@ class Diagnosis:
 
 
 class _Lesser(NamedTuple):
-    """The restrictions without one on `shock`, which leaves that shock the rows `kept`."""
+    """The restrictions without one on `shock`, which leaves that shock the rows `kept`.
+
+    `dropped` marks the conditions that go with it, among those that are not cones.
+    """
 
     shock: int
     kept: list[int]
+    dropped: np.ndarray
     structure: Structure
+
+    def decide(
+        self, rows: list[Floats], conditions: Conditions | None, rng: np.random.Generator
+    ) -> Integers:
+        rest = conditions and conditions.without(self.dropped)
+        return sample_columns(self.structure, self.cones(rows), None, rng, rest).status
 
     def cones(self, rows: list[Floats]) -> list[Floats]:
         rows = list(rows)
@@ -105,19 +119,22 @@ def diagnose(
     for first in range(0, draws, _CHUNK_DRAWS):
         phi = reduced.draw_admissible(min(_CHUNK_DRAWS, draws - first), rng)
         rows = identification.own_rows(phi)
-        cones = structure.extend(rows)
-        status, Q, _ = sample_columns(structure, cones, AUTO if structure.blocks else None, rng)
+        cones, conditions = structure.extend(rows), identification.conditions(phi)
+        sampler = AUTO if structure.blocks else None
+        status, Q, _ = sample_columns(structure, cones, sampler, rng, conditions)
         empty, nonempty = empty + np.sum(status == EMPTY), nonempty + np.sum(status == OK)
         unsampled += np.sum(status == UNMIXED)
-        for draw in np.flatnonzero(status == EMPTY):
+        for draw in np.flatnonzero(status == EMPTY).tolist():
             conflict = find_conflict(structure, [cone[draw] for cone in cones])
             own = [part[draw : draw + 1] for part in rows]
-            for key in _involved(identification, lesser, own, conflict, rng):
+            terms = conditions and conditions.take([draw])
+            for key in _involved(identification, lesser, own, terms, conflict, rng):
                 counts[written.index(key), 0] += 1
         for key, rest in lesser.items():
-            without = sample_columns(rest.structure, rest.cones(rows), None, rng).status
+            without = rest.decide(rows, conditions, rng)
             own = [part[status == OK] for part in rows]
-            binding = _times_binding(structure, rest, own, Q[status == OK], rng)
+            terms = conditions and conditions.take(status == OK)
+            binding = _times_binding(structure, rest, own, terms, Q[status == OK], rng)
             undecided = np.sum((without != EMPTY) & (without != OK))
             counts[written.index(key), 1:] += binding, np.sum(without == EMPTY), undecided
 
@@ -139,16 +156,22 @@ def _without(identification: Identification, shock: int, number: int) -> _Lesser
     generic, zero_rows = list(identification.generic), list(identification.structure.zero_rows)
     generic[shock] = generic[shock].take(kept, axis=1)
     zero_rows[shock] = sum(i < len(system.zeros) for i in kept)
+    nonlinear = identification.nonlinear
+    dropped = np.array([key == (shock, number) for key in nonlinear.sources] if nonlinear else [])
     try:
-        return _Lesser(shock, kept, find_structure(generic, zero_rows, identification.names))
+        rest = find_structure(
+            generic, zero_rows, identification.names, nonlinear.wiring if nonlinear else None
+        )
     except ValueError:
         return None
+    return _Lesser(shock, kept, dropped, rest)
 
 
 def _involved(
     identification: Identification,
     lesser: dict[tuple[int, int], _Lesser],
     rows: list[Floats],
+    conditions: Conditions | None,
     conflict: Conflict,
     rng: np.random.Generator,
 ) -> set[tuple[int, int]]:
@@ -157,7 +180,8 @@ def _involved(
     involved = {(j, row.restriction) for j, sign in conflict for row in systems[j].signs[sign]}
     shocks = {j for j, _ in conflict}
     for key, rest in lesser.items():
-        if rest.structure.zero_rows == structure.zero_rows:
+        # Without a conflict of signs, the set is a single point that fails a condition.
+        if conflict and rest.structure.zero_rows == structure.zero_rows:
             continue
         cones = rest.cones(rows)
         if len(shocks) == 1:
@@ -167,33 +191,55 @@ def _involved(
             relaxed = np.ascontiguousarray(np.hstack([cones[j][0, :, :r], signs]))
             needed = find_center(reduce_cone(relaxed, r)[2])[0] not in (EMPTY, FLAT)
         else:
-            needed = sample_columns(rest.structure, cones, None, rng).status[0] != EMPTY
+            needed = rest.decide(rows, conditions, rng)[0] != EMPTY
         if needed:
             involved.add(key)
     return involved
 
 
 def _times_binding(
-    whole: Structure, rest: _Lesser, rows: list[Floats], Q: Floats, rng: np.random.Generator
+    whole: Structure,
+    rest: _Lesser,
+    rows: list[Floats],
+    conditions: Conditions | None,
+    Q: Floats,
+    rng: np.random.Generator,
 ) -> int:
     """Count the nonempty sets that would grow without one restriction; `Q` lies in each."""
     if rest.structure.dimension > whole.dimension:
         return len(Q)
-    j, cones = rest.shock, rest.cones(rows)
-    dropped = np.ascontiguousarray(np.delete(rows[j], rest.kept, axis=2))
-    block, count = rest.structure.block_of(j), 0
-    frames = block and build_frames(block, rest.structure.families, cones)
-    for draw, own in enumerate(dropped):
-        _, null, normals, _ = reduce_cone(cones[j][draw], rest.structure.families[j].layout[0])
-        units = reduce_targets(null, own)[0]
-        cuts = cuts_cone(normals, units)
-        if cuts and block and frames and normals.shape[1]:  # without a sign, -q is allowed too
-            known, tops = np.ascontiguousarray(Q[draw].T[list(block.columns)]), units @ null
-            tops = tops[tops.any(axis=1)]
-            limits, place = np.tile([-2 * _CUT, -np.inf], (len(tops), 1)), block.columns.index(j)
-            found = inner_bounds(
-                block.pattern, frames, draw, known, place, tops, 0 * tops, limits, rng
+    j, families, cones = rest.shock, rest.structure.families, rest.cones(rows)
+    relaxed = conditions and conditions.without(rest.dropped)
+    binds = np.zeros(len(Q), dtype=bool)
+    for block in rest.structure.blocks:
+        if block.has_conditions and rest.dropped.any():
+            strict, frames = (
+                build_frames(block, families, cones, c) for c in (conditions, relaxed)
             )
-            cuts = bool(found[:, 0].min() < -_CUT)
-        count += cuts
-    return count
+            for draw, known in enumerate(_block_columns(block, Q)):
+                points = scatter(block.pattern, frames.at(draw), known, rng).reshape(
+                    -1, *known.shape
+                )
+                frame = strict.at(draw)
+                binds[draw] = any(least_slack(block.pattern, frame, p) < -_CUT for p in points)
+
+    dropped = np.ascontiguousarray(np.delete(rows[j], rest.kept, axis=2))
+    own = rest.structure.block_of(j)
+    if own:
+        frames, points = build_frames(own, families, cones, relaxed), _block_columns(own, Q)
+    for draw in np.flatnonzero(~binds).tolist():
+        _, null, normals, _ = reduce_cone(cones[j][draw], families[j].layout.zero_rows)
+        units = reduce_targets(null, dropped[draw])[0]
+        binds[draw] = cuts_cone(normals, units)
+        if binds[draw] and own and normals.shape[1]:  # without a sign, -q is allowed too
+            tops, place = units[units.any(axis=1)] @ null, own.columns.index(j)
+            limits = np.tile([-2 * _CUT, -np.inf], (len(tops), 1))
+            found = inner_bounds(
+                own.pattern, frames.at(draw), points[draw], place, tops, 0 * tops, limits, rng
+            )
+            binds[draw] = found[:, 0].min() < -_CUT
+    return int(binds.sum())
+
+
+def _block_columns(block: Block, Q: Floats) -> Floats:
+    return np.ascontiguousarray(Q.mT[:, list(block.columns)])

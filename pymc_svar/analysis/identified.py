@@ -43,8 +43,9 @@ def identified_set(
     block, zero_rows = structure.block_of(column), identification.layouts[column].zero_rows
     if block and bounder.method != "auto":
         raise ValueError(
-            f'method="{bounder.method}" bounds one shock by itself, but the set of '
-            f'{system.shock!r} depends on other set-identified shocks. Use method="auto".'
+            f'method="{bounder.method}" bounds one shock in a cone, but the set of '
+            f"{system.shock!r} depends on other set-identified shocks, or on restrictions that are "
+            'not cones. Use method="auto".'
         )
     out = np.empty((len(draws.phi), target.size, 2))
     certified, sampled = np.empty(out.shape, dtype=bool), np.empty(out.shape[:2])
@@ -56,10 +57,13 @@ def identified_set(
             phi, Q = draws.phi[chunk], draws.Q[chunk]
             cones, targets = identification.cones(phi), rows_at(target.program, phi)
             _check_draws(identification, cones, Q)
+            if not identification.meets_conditions(phi, Q).all():
+                raise ValueError(_other_model(system))
             if not np.isfinite(targets).all() or np.abs(targets).max() > 1e150:
                 raise ValueError(f"{target.name} overflows at some draws. Use nearer horizons.")
             sampled[chunk] = values_at(target, targets, Q[:, :, column])
-            frames = block and build_frames(block, structure.families, cones)
+            conditions = identification.conditions(phi)
+            frames = block and build_frames(block, structure.families, cones, conditions)
             for i, draw in enumerate(range(*chunk.indices(len(out)))):
                 _, null, normals, _ = reduce_cone(cones[column][i], zero_rows)
                 status, center, _ = find_center(normals)
@@ -69,7 +73,7 @@ def identified_set(
                 found = solve(null, normals, center, targets[i])
                 if block and frames:
                     own = reduce_targets(null, targets[i])
-                    found = _narrow(block, column, frames, i, Q[i], null, own, *found)
+                    found = _narrow(block, column, frames.at(i), Q[i], null, own, *found)
                 out[draw], certified[draw] = found
                 yield
 
@@ -104,8 +108,7 @@ def identified_set(
 def _narrow(
     block: Block,
     column: int,
-    frames: Frames,
-    draw: int,
+    frame: Frames,
     Q: Floats,
     null: Floats,
     targets: tuple[Floats, Floats],
@@ -122,7 +125,7 @@ def _narrow(
     known, place = np.ascontiguousarray(Q.T[list(block.columns)]), block.columns.index(column)
     rng = np.random.default_rng(0)  # the same bounds at every call
     found = inner_bounds(
-        block.pattern, frames, draw, known, place, rows[moving], bottoms[moving], limits, rng
+        block.pattern, frame, known, place, rows[moving], bottoms[moving], limits, rng
     )
     reached = np.isclose(found, limits, rtol=_REACHED, atol=_REACHED)
     bounds, certified = outer.copy(), exact.copy()

@@ -15,7 +15,6 @@ from pymc_svar.analysis.evaluation import Target, compile_target, values_at
 from pymc_svar.cone.columns.exact import exact_block_draws
 from pymc_svar.cone.columns.frames import build_frames
 from pymc_svar.cone.columns.sampling import sample_columns
-from pymc_svar.cone.columns.structure import Structure
 from pymc_svar.cone.emptiness import find_center
 from pymc_svar.cone.exact import exact_draws
 from pymc_svar.cone.sampling import METHODS, Sampler
@@ -103,13 +102,10 @@ def check_sampler(
     target = compile_target(form, reduced.design)
     phi = _nonempty_draws(reduced, identification, phi_draws, rng)
     cones, targets = identification.cones(phi), rows_at(target.program, phi)
-    structure = identification.structure
-    sample_columns(structure, cones, sampler, rng)  # compiles outside the timings
+    structure, conditions = identification.structure, identification.conditions(phi)
+    sample_columns(structure, cones, sampler, rng, conditions)  # compiles outside the timings
 
-    runs = [
-        _run_both(structure, [rows[i : i + 1] for rows in cones], sampler, draws, rng)
-        for i in range(phi_draws)
-    ]
+    runs = [_run_both(identification, phi[[i]], sampler, draws, rng) for i in range(phi_draws)]
     parts, names = [], []
     for j in sampled:
         own = np.array(
@@ -160,15 +156,16 @@ def _nonempty_draws(
 
 
 def _run_both(
-    structure: Structure,
-    cones: list[Floats],
+    identification: Identification,
+    phi: Phi,
     sampler: Sampler,
     draws: int,
     rng: np.random.Generator,
 ) -> tuple[list[Floats], dict[str, Any]]:
     """Return fresh draws of Q, exact ones (NaN if out of reach) and one run's; and the timings."""
+    structure, cones = identification.structure, identification.cones(phi)
     start = perf_counter()
-    fresh = _fresh_draws(structure, cones, sampler, draws, rng)
+    fresh = _fresh_draws(identification, phi, sampler, draws, rng)
     seconds = perf_counter() - start
     single = fresh.copy()  # a block has no continued run
     for j in structure.alone:
@@ -182,8 +179,8 @@ def _run_both(
             exact[:, :, j] = found[0] @ null
             sources.add(found[1])
     for block in structure.blocks:
-        frames = build_frames(block, structure.families, cones)
-        if found := exact_block_draws(block.pattern, frames, draws, rng):
+        frames = build_frames(block, structure.families, cones, identification.conditions(phi))
+        if found := exact_block_draws(block.pattern, frames.at(0), draws, rng):
             exact[:, :, list(block.columns)] = found[0].mT
             sources.add(found[1])
     timing = {"seconds": seconds, "exact_seconds": perf_counter() - start}
@@ -191,17 +188,19 @@ def _run_both(
 
 
 def _fresh_draws(
-    structure: Structure,
-    cones: list[Floats],
+    identification: Identification,
+    phi: Phi,
     sampler: Sampler,
     draws: int,
     rng: np.random.Generator,
 ) -> Floats:
     """Draw Q (draws, n, m) at one phi, each time as ``pm.sample()`` would."""
-    copies = [np.repeat(rows, _BLOCK, axis=0) for rows in cones]
+    copies = [np.repeat(rows, _BLOCK, axis=0) for rows in identification.cones(phi)]
+    conditions = identification.conditions(phi)
+    conditions = conditions and conditions.take([0] * _BLOCK)
     batches, found = [], 0
     for _ in range(2 * (draws // _BLOCK + 1)):
-        status, Q, _ = sample_columns(structure, copies, sampler, rng)
+        status, Q, _ = sample_columns(identification.structure, copies, sampler, rng, conditions)
         batches.append(Q[status == OK])
         found += len(batches[-1])
         if found >= draws:

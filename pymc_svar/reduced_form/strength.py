@@ -43,8 +43,8 @@ def warn_of_weak_proxies(design: Design, B: Floats) -> None:
         if row.weak:
             warn(
                 f"The proxy {row.Index!r} is weak: its best first-stage F, for {row.series!r}, is "
-                f"{row.F:.1f} (the rule of thumb asks for {_RULE_OF_THUMB:g}), and the test that it is "
-                f"unrelated to every residual has p = {row.p_value:.2g}. A shock that rests "
+                f"{row.F:.1f} (the rule of thumb asks for {_RULE_OF_THUMB:g}), and the test that "
+                f"it is unrelated to every residual has p = {row.p_value:.2g}. A shock that rests "
                 "on it alone will have wide bands. Add sign restrictions, and report "
                 "var.proxy_strength() with the results."
             )

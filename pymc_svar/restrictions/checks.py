@@ -8,6 +8,7 @@ import numpy as np
 from pymc_svar._jit import Floats
 from pymc_svar.cone.cone import Cone
 from pymc_svar.reduced_form.phi import Phi
+from pymc_svar.restrictions.forms import Comparison
 from pymc_svar.restrictions.rows import rows_at
 from pymc_svar.restrictions.system import System, weight_matrix
 
@@ -21,7 +22,12 @@ def check_system(system: System, phi: Phi) -> None:
     """Refuse faults that do not depend on phi, as they show at a few draws of phi."""
     subject = f"The shock {system.shock!r}"
     if not system.signs:
-        raise ValueError(f"{subject} has no inequality, {NEEDS_A_SIGN}")
+        kind = (
+            ""
+            if all(isinstance(item, Comparison) for item in system.written)
+            else " that gives a sign"
+        )
+        raise ValueError(f"{subject} has no inequality{kind}, {NEEDS_A_SIGN}")
     _check_opposites(system)
 
     n = phi.L.shape[-1]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Restriction:
         raise TypeError(
             f"`{self!r}` is a restriction, not True or False, so it cannot be chained as in "
             "`a <= f <= b` or joined by `and` or `or`. List the restrictions one by one, or write "
-            "`(f / g).between(a, b)` for a ratio."
+            "`f.between(a, b)`."
         )
 
 
@@ -53,8 +53,8 @@ class Form(_Comparable):
     """An array of quantities, each linear in one shock's column q of Q.
 
     Forms come from `irf`, `cumulative_irf`, `long_run`, `a0`, `shock` and `proxy`. They add,
-    subtract and scale, and broadcast by position as NumPy arrays do. Comparing a form with zero or
-    with another form gives a restriction, and dividing two gives a ratio.
+    subtract and scale, and broadcast by position as NumPy arrays do. Comparing a form with a number
+    or with another form gives a restriction, and dividing two gives a ratio.
 
     Examples
     --------
@@ -78,6 +78,8 @@ class Form(_Comparable):
         return text
 
     def __add__(self, other: Any) -> "Form":
+        if isinstance(other, Expression):
+            return NotImplemented
         if isinstance(other, Form):
             total = Form(self._terms + other._terms)
             _warn_of_crossed_axes(self, other)
@@ -94,7 +96,7 @@ class Form(_Comparable):
         return self
 
     def __sub__(self, other: Any) -> "Form":
-        return self + (-other if isinstance(other, Form) else other)
+        return self + (-other if isinstance(other, Form | Expression) else other)
 
     def __rsub__(self, other: Any) -> "Form":
         return -self + other
@@ -116,8 +118,161 @@ class Form(_Comparable):
             f"abs({self!r}) is not linear. For |f| <= g, write both `f <= g` and `-f <= g`."
         )
 
+    def of(self, shock: str) -> "Expression":
+        """Return the form for the named shock, to compare it with another shock's.
+
+        Parameters
+        ----------
+        shock : str
+            One of the shocks of `Shocks`. A form without ``.of`` belongs to the shock whose list
+            it stands in.
+
+        Returns
+        -------
+        Expression
+
+        Examples
+        --------
+        >>> import pymc_svar as svar
+        >>> svar.irf("gdp").of("demand") >= svar.irf("gdp").of("supply")
+        irf(gdp, h=0).of('demand') >= irf(gdp, h=0).of('supply')
+        """
+        return _as_expression(self).of(shock)
+
+    def between(self, lower: Any, upper: Any) -> Restriction:
+        """Bound the form on both sides, in the data's units.
+
+        Parameters
+        ----------
+        lower, upper : float or array_like
+            Finite bounds, which broadcast against the form.
+
+        Returns
+        -------
+        Restriction
+
+        Examples
+        --------
+        >>> import pymc_svar as svar
+        >>> svar.irf("ffr").between(0.1, 0.5)
+        irf(ffr, h=0).between(0.1, 0.5)
+        """
+        return _as_expression(self).between(lower, upper)
+
     def _restrict(self, relation: str, other: Any) -> Restriction:
-        return Comparison(self - other, relation, f"{self!r} {relation} {_side(other)}")
+        if isinstance(other, Form) or not (
+            isinstance(other, Expression) or _number(self, other).any()
+        ):
+            return Comparison(self - other, relation, f"{self!r} {relation} {_side(other)}")
+        return _as_expression(self)._restrict(relation, other)
+
+
+class Part(NamedTuple):
+    """A form, which may hold variance shares, for one shock; None is the shock that lists it."""
+
+    form: Form
+    shock: str | None
+
+    def __repr__(self) -> str:
+        return (
+            repr(self.form) if self.shock is None else f"{_operand(self.form)}.of({self.shock!r})"
+        )
+
+
+class Expression(_Comparable):
+    """A sum of forms and variance shares, of one shock or of several.
+
+    Expressions come from `variance_share` and from ``form.of(shock)``. They add, subtract, scale
+    and broadcast as forms do, and serve only in inequalities.
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> share = svar.variance_share("gdp", 8)
+    >>> share + share.of("supply") >= 0.8
+    variance_share(gdp, h=8) + variance_share(gdp, h=8).of('supply') >= 0.8
+    """
+
+    def __init__(self, parts: tuple[Part, ...]) -> None:
+        self._parts = parts
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self._parts)).replace(" + -", " - ")
+
+    def __add__(self, other: Any) -> "Expression":
+        if not isinstance(other, Form | Expression):
+            _require_zero(self, other)
+            return self
+        parts = _as_expression(other)._parts
+        for part in self._parts:
+            for theirs in parts:
+                part.form + theirs.form  # checks that they broadcast
+        return Expression(self._parts + parts)
+
+    def __radd__(self, other: Any) -> "Expression":
+        return _as_expression(other) + self if isinstance(other, Form) else self + other
+
+    def __neg__(self) -> "Expression":
+        return self * -1
+
+    def __sub__(self, other: Any) -> "Expression":
+        return self + (-other if isinstance(other, Form | Expression) else other)
+
+    def __rsub__(self, other: Any) -> "Expression":
+        return -self + other
+
+    def __mul__(self, other: Any) -> "Expression":
+        return Expression(tuple(Part(form * other, shock) for form, shock in self._parts))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> "Expression":
+        return self * _reciprocal(self, other)
+
+    def of(self, shock: str) -> "Expression":
+        """Return the expression for the named shock; see `Form.of`.
+
+        Examples
+        --------
+        >>> import pymc_svar as svar
+        >>> svar.variance_share("gdp", 8).of("supply")
+        variance_share(gdp, h=8).of('supply')
+        """
+        if not isinstance(shock, str):
+            raise TypeError(f"`.of` takes the name of one shock, not {shock!r}.")
+        if any(part.shock is not None for part in self._parts):
+            raise ValueError(f"`{self!r}` names its shocks already. Put `.of` on each term once.")
+        return Expression(tuple(Part(part.form, shock) for part in self._parts))
+
+    def between(self, lower: Any, upper: Any) -> Restriction:
+        """Bound the expression on both sides; see `Form.between`.
+
+        Examples
+        --------
+        >>> import pymc_svar as svar
+        >>> svar.variance_share("gdp", 8).between(0.1, 0.4)
+        variance_share(gdp, h=8).between(0.1, 0.4)
+        """
+        low, high = _number(self, lower), _number(self, upper)
+        (form, shock), *others = self._parts
+        subject = f"({self!r})" if others else repr(self) if shock else _operand(form)
+        text = f"{subject}.between({_spell(low)}, {_spell(high)})"
+        if not (low < high).all():
+            raise ValueError(f"`{text}` needs its lower bound below its upper bound.")
+        return Inequality(self, ((">=", low), ("<=", high)), text)
+
+    def _restrict(self, relation: str, other: Any) -> Restriction:
+        if isinstance(other, Form | Expression):
+            difference, bound, side = self - other, np.array(0.0), repr(other)
+        else:
+            difference, bound = self, _number(self, other)
+            side = _spell(bound)
+        if relation == "==":
+            raise ValueError(
+                f"`{self!r} == {side}` holds with probability zero. Only a form of one shock can "
+                "be set to zero or to another such form; give this a range with `.between(a, b)`."
+            )
+        return Inequality(difference, ((relation, bound),), f"{self!r} {relation} {side}")
 
 
 class Ratio(_Comparable):
@@ -137,10 +292,9 @@ class Ratio(_Comparable):
         numerator + denominator  # checks that they broadcast
 
     def __repr__(self) -> str:
-        top, bottom = repr(self._numerator), repr(self._denominator)
+        top = repr(self._numerator)
         top = f"({top})" if len(self._numerator._terms) > 1 else top
-        plain = bottom == str(self._denominator._terms[0][1])
-        return f"{top} / {bottom if plain else f'({bottom})'}"
+        return f"{top} / {_operand(self._denominator)}"
 
     def __mul__(self, other: Any) -> "Ratio":
         return Ratio(self._numerator * other, self._denominator)
@@ -209,6 +363,25 @@ class RatioBounds(Restriction):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Inequality(Restriction):
+    """An expression in the given relation to each of one or two numbers; it is not a cone."""
+
+    expression: Expression
+    bounds: tuple[tuple[str, Floats], ...]
+    text: str
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def own_form(self, shock: str) -> Form | None:
+        """Return the expression as a form, if it is linear in `shock` alone."""
+        parts = self.expression._parts
+        terms = tuple(term for part in parts for term in part.form._terms)
+        linear = all(quantity.name != "variance_share" for _, quantity in terms)
+        return Form(terms) if linear and all(p.shock in (None, shock) for p in parts) else None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Bundle(Restriction):
     """Several comparisons that the user wrote as one restriction."""
 
@@ -272,12 +445,19 @@ def _reciprocal(owner: object, value: Any) -> Floats:
     return 1 / divisor
 
 
-def _require_zero(form: Form, value: Any) -> None:
-    if _number(form, value).any():
+def _as_expression(value: Form | Expression) -> Expression:
+    return Expression((Part(value, None),)) if isinstance(value, Form) else value
+
+
+def _operand(form: Form) -> str:
+    return text if (text := repr(form)) == str(form._terms[0][1]) else f"({text})"
+
+
+def _require_zero(owner: object, value: Any) -> None:
+    if _number(owner, value).any():
         raise ValueError(
-            f"`{form!r}` can be compared with or added to zero or another form, but not {value!r}: "
-            "a bound in the data's units is not supported. Bound it relative to another form "
-            "instead, as in `f / g >= c`."
+            f"The number {value!r} cannot be added to `{owner!r}`. Keep numbers alone on their "
+            "side of a comparison, as in `f - g >= 0.5`."
         )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pymc_svar._jit import Floats, Integers
+from pymc_svar.cone.columns.conditions import Conditions, meet_conditions
 from pymc_svar.cone.columns.sampling import Sets, sample_columns
 from pymc_svar.cone.columns.structure import Structure, find_structure
 from pymc_svar.cone.sampling import Sampler, sample_cones
@@ -14,6 +15,7 @@ from pymc_svar.cone.subspace import Layout
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.restrictions.checks import check_system, conflicts
+from pymc_svar.restrictions.conditions import Nonlinear, compile_conditions
 from pymc_svar.restrictions.conflicts import describe_conflicts
 from pymc_svar.restrictions.interplay import check_interplay
 from pymc_svar.restrictions.rows import Program, compile_rows, generic_rows, rows_at
@@ -29,6 +31,7 @@ class Identification:
     `program` builds the rows of one system after another, and `generic` holds each one's at the
     same generic phi. Each of the `screens` builds one system's zero rows and a few of its sign
     rows. Where those conflict the whole set is empty, so the remaining rows need not be built.
+    `nonlinear` holds the restrictions that are not cones, if there are any.
     """
 
     design: Design
@@ -36,6 +39,7 @@ class Identification:
     program: Program
     generic: tuple[Floats, ...]
     structure: Structure
+    nonlinear: Nonlinear | None
     screens: tuple[tuple[Program, Layout], ...] = ()
 
     @property
@@ -51,6 +55,12 @@ class Identification:
     @property
     def why_undecided(self) -> str:
         """The likely cause of undecided sets, and its remedy."""
+        if self.nonlinear:
+            return (
+                "The search found no Q that also meets the restrictions that are not cones, and "
+                "it cannot prove that there is none. Nearly all such sets are empty, and "
+                "discarding those is right. shocks.diagnose() shows which restriction to loosen."
+            )
         if self.structure.blocks:
             return (
                 "Each shock's restrictions could hold alone, but the search found neither "
@@ -71,26 +81,39 @@ class Identification:
     def cones(self, phi: Phi) -> list[Floats]:
         """Return each shock's rows (draws, n, r + s), zeros first, with those that others imply.
 
-        The identified set holds the orthonormal Q whose columns lie in these cones.
+        The identified set holds the orthonormal Q whose columns lie in these cones, and which
+        `meets_conditions`.
         """
         return self.structure.extend(self.own_rows(phi))
 
+    def conditions(self, phi: Phi) -> Conditions | None:
+        """Return the terms of the restrictions that are not cones."""
+        return self.nonlinear.at(phi) if self.nonlinear else None
+
+    def meets_conditions(self, phi: Phi, Q: Floats) -> np.ndarray:
+        """Say which draws of `Q` (draws, n, m) meet the restrictions that are not cones."""
+        if self.nonlinear is None:
+            return np.ones(len(Q), dtype=bool)
+        return meet_conditions(self.nonlinear.wiring, self.nonlinear.at(phi), Q)
+
     def decide(self, phi: Phi, rng: np.random.Generator) -> Integers:
         """Return the statuses of `sample`, drawing no Q."""
-        return sample_columns(self.structure, self.cones(phi), None, rng).status
+        return self._sample(phi, None, rng).status
+
+    def _sample(self, phi: Phi, sampler: Sampler | None, rng: np.random.Generator) -> Sets:
+        return sample_columns(self.structure, self.cones(phi), sampler, rng, self.conditions(phi))
 
     def sample(self, phi: Phi, sampler: Sampler, rng: np.random.Generator) -> Sets:
         """Test the set at each draw of phi, and draw one Q from it."""
         if not self.screens:
-            return sample_columns(self.structure, self.cones(phi), sampler, rng)
+            return self._sample(phi, sampler, rng)
         count, n, _ = phi.L.shape
         Q, alive = np.zeros((count, n, len(self.systems))), np.arange(count)
         sets = Sets(np.full(count, EMPTY), Q, np.zeros(count, np.int64))
         for program, layout in self.screens:
             passed = sample_cones(rows_at(program, phi), layout, 0, sampler, rng)[0] != EMPTY
             phi, alive = phi[passed], alive[passed]
-        rest = sample_columns(self.structure, self.cones(phi), sampler, rng)
-        for whole, part in zip(sets, rest, strict=True):
+        for whole, part in zip(sets, self._sample(phi, sampler, rng), strict=True):
             whole[alive] = part
         return sets
 
@@ -124,10 +147,13 @@ def identify(restrictions: Mapping[str, object], design: Design, phi: Phi) -> Id
     rows = [group[0] for system in systems for group in (*system.zeros, *system.signs)]
     program = compile_rows(weight_matrix(rows), design)
     generic = tuple(_split(generic_rows(program), systems))
-    structure = find_structure(generic, [len(s.zeros) for s in systems], list(restrictions))
-    identification = Identification(design, systems, program, generic, structure)
+    nonlinear, zero_rows = compile_conditions(systems, design), [len(s.zeros) for s in systems]
+    structure = find_structure(
+        generic, zero_rows, list(restrictions), nonlinear.wiring if nonlinear else None
+    )
+    identification = Identification(design, systems, program, generic, structure, nonlinear)
     if len(systems) > 1:
-        check_interplay(systems, structure, identification.cones(phi))
+        check_interplay(systems, structure, identification.cones(phi), nonlinear, phi)
     return identification
 
 

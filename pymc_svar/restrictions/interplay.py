@@ -7,19 +7,26 @@ import numpy as np
 
 from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats
+from pymc_svar.cone.columns.conditions import Conditions, Wiring
 from pymc_svar.cone.columns.ordering import Block, list_names
 from pymc_svar.cone.columns.sampling import decide_cones, sample_columns
 from pymc_svar.cone.columns.structure import Structure, find_structure
 from pymc_svar.cone.status import OK
 from pymc_svar.cone.verdicts import Family
+from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.restrictions.checks import NEEDS_A_SIGN
+from pymc_svar.restrictions.conditions import Nonlinear
 from pymc_svar.restrictions.system import System
 
 
 def check_interplay(
-    systems: Sequence[System], structure: Structure, cones: Sequence[Floats]
+    systems: Sequence[System],
+    structure: Structure,
+    cones: Sequence[Floats],
+    nonlinear: Nonlinear | None,
+    phi: Phi,
 ) -> None:
-    """Refuse or warn of faults, as they show at a few draws of the extended `cones`."""
+    """Refuse or warn of faults, as they show at a few draws of `phi` and its extended `cones`."""
     names = [system.shock for system in systems]
     for name, family in zip(names, structure.families, strict=True):
         if not family.layout.sign_rows:
@@ -33,11 +40,12 @@ def check_interplay(
     cones = [rows[finite] for rows in cones]
     nonempty = decide_cones(structure, cones) == OK
     cones = [rows[nonempty] for rows in cones]
+    conditions = (nonlinear.wiring, nonlinear.at(phi[finite][nonempty])) if nonlinear else None
     pairs = [
         " and ".join(repr(names[j]) for j in sorted(pair))
         for block in structure.blocks
         for pair in _pairs_of_one_kind(block)
-        if _can_swap(pair, structure, cones, names)
+        if _can_swap(pair, structure, cones, names, conditions)
     ]
     if pairs:
         warn(
@@ -70,7 +78,11 @@ def _pairs_of_one_kind(block: Block) -> list[tuple[int, int]]:
 
 
 def _can_swap(
-    pair: tuple[int, int], structure: Structure, cones: Sequence[Floats], names: Sequence[str]
+    pair: tuple[int, int],
+    structure: Structure,
+    cones: Sequence[Floats],
+    names: Sequence[str],
+    conditions: tuple[Wiring, Conditions] | None,
 ) -> bool:
     """Search for a Q in which each of the two columns, or its opposite, meets the other's signs."""
     zero_rows = [family.layout.zero_rows for family in structure.families]
@@ -92,9 +104,28 @@ def _can_swap(
         )
     ]
     for signs in itertools.product(shared, repeat=2):
-        both = find_structure(doubled(generic, signs), zero_rows, names)
+        wiring, terms = _swapped_too(*conditions, pair, signs) if conditions else (None, None)
+        both = find_structure(doubled(generic, signs), zero_rows, names, wiring)
         for draw in range(len(cones[0])):
             rows = both.extend(doubled([cone[draw : draw + 1] for cone in cones], signs))
-            if sample_columns(both, rows, None, rng).status[0] == OK:
+            if sample_columns(both, rows, None, rng, terms and terms.take([draw])).status[0] == OK:
                 return True
     return False
+
+
+def _swapped_too(
+    wiring: Wiring, conditions: Conditions, pair: tuple[int, int], signs: Sequence[int]
+) -> tuple[Wiring, Conditions]:
+    """Add a copy of the conditions, with each column of `pair` replaced by the other."""
+    copy, rows = Wiring(wiring.rows.copy(), wiring.matrices.copy()), conditions.rows.copy()
+    for old, new, sign in zip(pair[::-1], pair, signs, strict=True):
+        rows[:, wiring.rows[:, 1] == old] *= sign
+        for terms, original in zip(copy, wiring, strict=True):
+            terms[original[:, 1] == old, 1] = new
+    for terms in copy:
+        terms[:, 0] += conditions.offsets.shape[1]
+    second = conditions._replace(rows=rows)
+    return (
+        Wiring(*map(np.vstack, zip(wiring, copy, strict=True))),
+        Conditions(*map(np.hstack, zip(conditions, second, strict=True))),
+    )

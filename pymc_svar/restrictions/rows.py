@@ -6,7 +6,7 @@ for each subset of the proxies, ``shock`` at each date, and then ``irf`` of each
 0, 1, and so on. A subset is numbered by its bits, and its atoms span what is orthogonal to it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +17,8 @@ from pymc_svar._linalg import assign, combine, identity, solve_lower
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.dynamics import long_run_effects, propagate
 from pymc_svar.reduced_form.phi import Phi
+
+_KINDS = ("a0", "long_run", "proxy", "instrumented_by", "shock", "irf")
 
 
 class Program(NamedTuple):
@@ -42,8 +44,21 @@ class Program(NamedTuple):
 def first_atom(name: str, design: Design) -> int:
     """Return the number of the first atom of the quantity called `name`."""
     (T, n), p = design.y.shape, len(design.proxies.names)
-    sizes = {"a0": n, "long_run": n, "proxy": p, "instrumented_by": n << p, "shock": T, "irf": 0}
-    return sum(list(sizes.values())[: list(sizes).index(name)])
+    return sum((n, n, p, n << p, T)[: _KINDS.index(name)])
+
+
+def name_atom(atom: int, design: Design) -> tuple[Any, ...]:
+    """Name an atom in the user's terms. Saved traces depend on these names, not on its number."""
+    kind = [kind for kind in _KINDS if first_atom(kind, design) <= atom][-1]
+    place, proxies = atom - first_atom(kind, design), design.proxies.names
+    if kind == "shock":
+        return kind, place + design.lags
+    if kind == "proxy":
+        return kind, proxies[place]
+    block, within = divmod(place, len(design.series))
+    if kind == "instrumented_by":
+        return kind, sorted(name for j, name in enumerate(proxies) if block >> j & 1), within
+    return (kind, design.series[within], block) if kind == "irf" else (kind, design.series[within])
 
 
 def compile_rows(weights: sparse.csr_array, design: Design) -> Program:

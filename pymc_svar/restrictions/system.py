@@ -11,8 +11,16 @@ from pymc_svar._jit import Floats
 from pymc_svar.cone.subspace import Layout, layout_of
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.restrictions.binding import BoundForm, bind, stack
-from pymc_svar.restrictions.forms import Bundle, Comparison, Form, RatioBounds, Restriction
+from pymc_svar.restrictions.forms import (
+    Bundle,
+    Comparison,
+    Form,
+    Inequality,
+    RatioBounds,
+    Restriction,
+)
 from pymc_svar.restrictions.implied import implied_signs
+from pymc_svar.restrictions.nonlinear import Contribution
 from pymc_svar.restrictions.rows import Program, compile_rows, generic_rows
 
 _DIRECTION = {">=": 1.0, "<=": -1.0, "==": 0.0}
@@ -81,7 +89,7 @@ def build_system(shock: str, restrictions: object, design: Design) -> System:
     rows = [
         row
         for number, restriction in enumerate(written)
-        for row in _linear_rows(number, restriction, design)
+        for row in _linear_rows(number, restriction, design, shock)
     ]
     ratios = {i: item for i, item in enumerate(written) if isinstance(item, RatioBounds)}
     linear = [row for row in rows if row.terms()[0]] if ratios else []
@@ -95,7 +103,7 @@ def build_system(shock: str, restrictions: object, design: Design) -> System:
             distinct.setdefault((row.direction != 0, terms), []).append(row)
     effective = {row.restriction for group in distinct.values() for row in group}
     for number, restriction in enumerate(written):
-        if number not in effective:
+        if number not in effective and not isinstance(restriction, Inequality | Contribution):
             raise ValueError(
                 f"`{restriction!r}` on the shock {shock!r} restricts nothing, since its terms "
                 "cancel. Correct it or drop it."
@@ -136,10 +144,19 @@ def _flatten(shock: str, given: object) -> Iterator[Restriction]:
         )
 
 
-def _linear_rows(number: int, restriction: Restriction, design: Design) -> Iterator[Row]:
+def _linear_rows(
+    number: int, restriction: Restriction, design: Design, shock: str
+) -> Iterator[Row]:
     if isinstance(restriction, Bundle):
         for part in restriction.parts:
-            yield from _linear_rows(number, part, design)
+            yield from _linear_rows(number, part, design, shock)
+        return
+    if isinstance(restriction, Inequality):
+        if own := restriction.own_form(shock):  # f >= 0.5 implies f >= 0, which is a cone
+            for relation, bound in restriction.bounds:
+                source, direction = bind(own, design, bound.shape), _DIRECTION[relation]
+                for place in np.flatnonzero(direction * np.broadcast_to(bound, source.shape) >= 0):
+                    yield Row(number, source, int(place), direction)
         return
     if isinstance(restriction, Comparison):
         form, relation = restriction.difference, restriction.relation

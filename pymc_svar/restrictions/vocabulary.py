@@ -43,7 +43,7 @@ def irf(series: Any, horizons: Any = 0) -> Form:
     >>> svar.irf(["prices", "reserves"], range(6)) <= 0
     irf([prices, reserves], h=0..5) <= 0
     """
-    return _form("irf", Argument.read(SERIES, series), _horizons(horizons))
+    return named_form("irf", Argument.read(SERIES, series), read_horizons(horizons))
 
 
 def cumulative_irf(series: Any, horizons: Any) -> Form:
@@ -67,7 +67,7 @@ def cumulative_irf(series: Any, horizons: Any) -> Form:
     >>> svar.cumulative_irf("inflation", 4) <= 0
     cumulative_irf(inflation, h=4) <= 0
     """
-    return _form("cumulative_irf", Argument.read(SERIES, series), _horizons(horizons))
+    return named_form("cumulative_irf", Argument.read(SERIES, series), read_horizons(horizons))
 
 
 def long_run(series: Any) -> Form:
@@ -91,7 +91,7 @@ def long_run(series: Any) -> Form:
     >>> svar.long_run("gdp_growth") == 0
     long_run(gdp_growth) == 0
     """
-    return _form("long_run", Argument.read(SERIES, series))
+    return named_form("long_run", Argument.read(SERIES, series))
 
 
 def a0(series: Any) -> Form:
@@ -115,7 +115,7 @@ def a0(series: Any) -> Form:
     >>> svar.a0(["gdp", "prices"]) <= 0
     a0([gdp, prices]) <= 0
     """
-    return _form("a0", Argument.read(SERIES, series))
+    return named_form("a0", Argument.read(SERIES, series))
 
 
 def shock(dates: Any = None) -> Form:
@@ -139,7 +139,7 @@ def shock(dates: Any = None) -> Form:
     shock(1979-10) >= shock(1980-04)
     """
     every_date = Argument(DATE, None, is_axis=True)
-    return _form("shock", every_date if dates is None else Argument.read(DATE, dates))
+    return named_form("shock", every_date if dates is None else Argument.read(DATE, dates))
 
 
 def largest_shock(date: Any, *, sign: int = 1, absolute: bool = False) -> Restriction:
@@ -197,7 +197,7 @@ def proxy(names: Any) -> Form:
     >>> svar.proxy("surprise") >= 0
     proxy(surprise) >= 0
     """
-    return _form("proxy", Argument.read(PROXY, names))
+    return named_form("proxy", Argument.read(PROXY, names))
 
 
 def instrumented_by(names: Any) -> Restriction:
@@ -223,7 +223,9 @@ def instrumented_by(names: Any) -> Restriction:
     [instrumented_by(surprise), proxy(surprise) >= 0]
     """
     argument = Argument.read(PROXY, names)
-    outside = _form("instrumented_by", Argument(OTHER_DIRECTIONS, argument.labels, is_axis=True))
+    outside = named_form(
+        "instrumented_by", Argument(OTHER_DIRECTIONS, argument.labels, is_axis=True)
+    )
     return Comparison(outside, "==", f"instrumented_by({argument})")
 
 
@@ -257,7 +259,7 @@ def recursive(series: Any) -> dict[str, list[Restriction]]:
         if name in restrictions:
             raise ValueError(f"{name!r} is listed twice in svar.recursive. List each series once.")
         later = Argument(OTHER_SERIES, order[: place + 1], is_axis=True)
-        parts, after = [irf(name) >= 0, _form("a0", later) == 0], ""
+        parts, after = [irf(name) >= 0, named_form("a0", later) == 0], ""
         if place:
             parts.append(irf(order[:place]) == 0)
             after = f", after {Argument.read(SERIES, order[:place])}"
@@ -265,11 +267,13 @@ def recursive(series: Any) -> dict[str, list[Restriction]]:
     return restrictions
 
 
-def _form(name: str, *arguments: Argument) -> Form:
+def named_form(name: str, *arguments: Argument) -> Form:
+    """Return one quantity as a form."""
     return Form(((np.array(1.0), Quantity(name, arguments)),))
 
 
-def _horizons(given: Any) -> Argument:
+def read_horizons(given: Any) -> Argument:
+    """Check one horizon or several."""
     if isinstance(given, range) and given:  # before it is spelled out
         enforce("horizon", max(given[0], given[-1]), "The horizon", "Use a nearer one")
     argument = Argument.read(HORIZON, given)

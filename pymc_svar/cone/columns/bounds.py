@@ -8,15 +8,13 @@ import math
 
 import numpy as np
 
-from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats, helper, kernel
 from pymc_svar._linalg import add_multiple, assign, dot, normalise, scale
-from pymc_svar.cone.columns.chains import Chains, scattered_starts
+from pymc_svar.cone.columns.chains import scatter
 from pymc_svar.cone.columns.frames import Frames, copy_rows, least_slack, orthonormalise
 from pymc_svar.cone.columns.ordering import Pattern
 from pymc_svar.cone.columns.search import linearised_step
 
-_CHAINS, _DRAWS_EACH, _GAP = 8, 24, 1
 _GROUPS = 4
 _MAX_STEPS, _MAX_REPAIRS = 100, 8
 _FEASIBLE = -1e-13
@@ -29,8 +27,7 @@ _VANISHING, _CLEAR = 1e-9, 1e-6
 
 def inner_bounds(
     pattern: Pattern,
-    frames: Frames,
-    draw: int,
+    frame: Frames,
     known: Floats,
     place: int,
     tops: Floats,
@@ -43,11 +40,7 @@ def inner_bounds(
     `known` (m, n) is a point of the set. A target is a unit row of `tops` (targets, n), divided
     by that of `bottoms` unless that is zero. A search stops when it reaches `limits` (targets, 2).
     """
-    with deferred_interrupt():
-        starts = scattered_starts(pattern, frames, draw, known, _CHAINS, rng)
-        points = Chains(pattern, frames, draw, starts).run(_DRAWS_EACH, _GAP, rng)
-    points[-1, 0] = known
-    cone = pattern, frames.bases[draw], frames.normals[draw]
+    points = scatter(pattern, frame, known, rng)
     tops, bottoms = np.vstack([-tops, tops]), np.vstack([bottoms, bottoms])
     highest = np.concatenate([-limits[:, 0], limits[:, 1]])
     best, summits = np.full(len(tops), -np.inf), [known]
@@ -58,14 +51,16 @@ def inner_bounds(
         hope = highest if group is not None else np.fmin(highest, values.max(axis=1))
         for t in np.flatnonzero(best < hope - _SETTLED).tolist():
             Q = pool[values[t].argmax()].copy()
-            best[t] = max(best[t], _climb(*cone, place, tops[t], bottoms[t], highest[t], Q))
+            best[t] = max(
+                best[t], _climb(pattern, frame, place, tops[t], bottoms[t], highest[t], Q)
+            )
             summits.append(Q)
     return best.reshape(2, -1).T * [-1, 1]
 
 
 def _values(tops: Floats, bottoms: Floats, points: Floats) -> Floats:
     """Return `_value` (targets, points) for many at once."""
-    divisors = np.where(bottoms.any(axis=1)[:, None], bottoms @ points.T, 1.0)
+    divisors = np.where(bottoms.any(axis=1, keepdims=True), bottoms @ points.T, 1.0)
     out = np.full(divisors.shape, -np.inf)
     return np.divide(tops @ points.T, divisors, out=out, where=np.abs(divisors) > _VANISHING)
 
@@ -83,8 +78,7 @@ def _value(top: Floats, bottom: Floats, q: Floats) -> float:
 @kernel
 def _climb(
     pattern: Pattern,
-    bases: Floats,
-    normals: Floats,
+    frame: Frames,
     j: int,
     top: Floats,
     bottom: Floats,
@@ -115,17 +109,15 @@ def _climb(
         feasible = False
         for repair in range(_MAX_REPAIRS):
             allowed, step = linearised_step(
-                pattern, bases, normals, trial, _EASE, 0.0, none if repair else pull, guard
+                pattern, frame, trial, _EASE, 0.0, none if repair else pull, guard
             )
             if not allowed:
                 break
             if repair == 0 and not dot(pull[j], step[j]) > _SETTLED * stride:
                 return value
             add_multiple(trial.reshape(trial.size), 1.0, step.reshape(step.size))
-            orthonormalise(pattern, bases, trial)
-            feasible = (
-                min(least_slack(pattern, normals, trial), dot(guard[j], trial[j])) > _FEASIBLE
-            )
+            orthonormalise(pattern, frame.bases, trial)
+            feasible = min(least_slack(pattern, frame, trial), dot(guard[j], trial[j])) > _FEASIBLE
             if feasible:
                 break
         reached = _value(top, bottom, trial[j]) if feasible else -math.inf

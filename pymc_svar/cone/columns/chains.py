@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats
 from pymc_svar.cone.columns.frames import Frames
 from pymc_svar.cone.columns.moves import column_axes, run_chains
@@ -10,6 +11,7 @@ from pymc_svar.cone.columns.search import search
 
 _STARTS_FOR_EACH_CHAIN = 25
 _SNAPSHOTS = 16
+_SCATTERED_CHAINS, _SCATTERED_DRAWS = 8, 24
 _MOST_CORRELATION = 0.6
 # An entry of Q with a smaller variance is fixed, but for rounding error.
 _FIXED = 1e-26
@@ -19,20 +21,19 @@ _STRIDE = 2.0
 
 
 class Chains:
-    """Chains at the draw `draw` of `frames`, from the points `states` (chains, m, n)."""
+    """Chains in one `frame`, from the points `states` (chains, m, n)."""
 
     def __init__(
-        self, pattern: Pattern, frames: Frames, draw: int, states: Floats, *, rounded: bool = True
+        self, pattern: Pattern, frame: Frames, states: Floats, *, rounded: bool = True
     ) -> None:
         self._pattern, self.states = pattern, states
-        self._bases, self._normals = frames.bases[draw], frames.normals[draw]
-        self._axes = column_axes(pattern, self._bases, self._normals, frames.centers[draw], rounded)
-        self._generators = np.empty((len(states), 0, *self._bases.shape[1:]))
+        self._frame, self._axes = frame, column_axes(pattern, frame, rounded)
+        self._generators = np.empty((len(states), 0, *frame.bases.shape[1:]))
 
     def run(self, draws: int, gap: int, rng: np.random.Generator) -> Floats:
         """Continue each chain; return its points (chains, draws, m, n), `gap` sweeps apart."""
         out = np.empty((len(self.states), draws, *self.states.shape[1:]))
-        fixed = self._pattern, self._bases, self._axes, self._normals, self._generators
+        fixed = self._pattern, self._frame, self._axes, self._generators
         run_chains(*fixed, self.states, gap, out, rng)
         return out
 
@@ -59,15 +60,15 @@ class Chains:
         generators are the axes of the Hessian of a logarithmic barrier, at the mean slacks.
         """
         pattern = self._pattern
-        space = self._bases[0, pattern.zeros[0] :]
-        if pattern.kinds.any() or len(space) > _MOST_DIMENSIONS_TO_TURN:
+        space = self._frame.bases[0, pattern.zeros[0] :]
+        if pattern.kinds.any() or not 1 < len(space) <= _MOST_DIMENSIONS_TO_TURN:
             return
         first, second = np.triu_indices(len(space), 1)
         planes = space[first, :, None] * space[second, None, :]
         planes = planes - planes.mT
         columns = np.repeat(points, np.diff(pattern.starts), axis=2)
-        slack = np.einsum("cdsi,si->cs", columns, self._normals) / _SNAPSHOTS
-        rates = np.einsum("ksj,cdsj->cdsk", self._normals @ planes, columns)
+        slack = np.einsum("cdsi,si->cs", columns, self._frame.normals) / _SNAPSHOTS
+        rates = np.einsum("ksj,cdsj->cdsk", self._frame.normals @ planes, columns)
         scaled = (rates / slack[:, None, :, None]).reshape(len(points), -1, len(planes))
         _, sizes, axes = np.linalg.svd(scaled / _SNAPSHOTS**0.5, full_matrices=False)
         steps = _STRIDE * axes / np.hypot(sizes, _STRIDE)[:, :, None]
@@ -75,11 +76,19 @@ class Chains:
 
 
 def scattered_starts(
-    pattern: Pattern, frames: Frames, draw: int, known: Floats, count: int, rng: np.random.Generator
+    pattern: Pattern, frame: Frames, known: Floats, count: int, rng: np.random.Generator
 ) -> Floats:
     """Return `count` points of the set: those of separate searches, filled up with `known`."""
     out = np.empty((count, *known.shape))
-    parts = frames.bases[draw], frames.normals[draw], frames.centers[draw]
-    found = search(pattern, *parts, _STARTS_FOR_EACH_CHAIN * count, False, out[:-1], rng)
+    found = search(pattern, frame, _STARTS_FOR_EACH_CHAIN * count, False, out[:-1], rng)
     out[found:] = known
     return out
+
+
+def scatter(pattern: Pattern, frame: Frames, known: Floats, rng: np.random.Generator) -> Floats:
+    """Return points (8, 24, m, n) all over the set, `known` among them; they are not uniform."""
+    with deferred_interrupt():
+        starts = scattered_starts(pattern, frame, known, _SCATTERED_CHAINS, rng)
+        points = Chains(pattern, frame, starts).run(_SCATTERED_DRAWS, 1, rng)
+    points[-1, 0] = known
+    return points

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymc_svar._jit import Floats
+from pymc_svar.cone.columns.conditions import LARGEST, TERM, Wiring
 from pymc_svar.cone.columns.frames import Frames
 from pymc_svar.cone.columns.ordering import Pattern
 from pymc_svar.cone.exact import exact_draws
@@ -14,14 +15,14 @@ _MAX_BATCHES = 300
 
 
 def exact_block_draws(
-    pattern: Pattern, frames: Frames, count: int, rng: np.random.Generator
+    pattern: Pattern, frame: Frames, count: int, rng: np.random.Generator
 ) -> tuple[Floats, str] | None:
-    """Return draws (count, m, n) at the first phi of `frames`, and their source; or None.
+    """Return draws (count, m, n) in one `frame`, and their source; or None.
 
     Unequal weights are thinned against the largest one met. That is exact but for the share of
     the measure at larger weights, which is of the order of one draw.
     """
-    bases, normals, centers, margins = (array[0] for array in frames)
+    bases, normals, centers, margins = frame[:4]
     spaces = [basis[zeros:] for basis, zeros in zip(bases, pattern.zeros, strict=True)]
     rows = np.split(normals, pattern.starts[1:-1])
     order = np.arange(len(spaces))
@@ -35,8 +36,9 @@ def exact_block_draws(
         if leads is None:
             return None
         Q, weight = _complete(leads[0] @ spaces[lead], order, spaces, rows, pattern.linked, rng)
-        found.append(Q)
-        weights.append(weight)
+        inside = _meets_conditions(pattern.wiring, frame, Q)
+        found.append(Q[inside])
+        weights.append(weight[inside])
         every = np.concatenate(weights)
         expected = every.sum() / every.max(initial=1.0)
         if expected >= count + 5 * count**0.5:
@@ -69,3 +71,18 @@ def _complete(
         inside = (Q[:, j] @ rows[j].T >= 0).all(axis=1)
         Q, weights = Q[inside], weights[inside]
     return Q, weights
+
+
+def _meets_conditions(wiring: Wiring, frame: Frames, Q: Floats) -> np.ndarray:
+    totals = np.tile(frame.offsets, (len(Q), 1))
+    for (c, j), row in zip(wiring.rows, frame.rows, strict=True):
+        totals[:, c] += Q[:, j] @ row
+    for (c, j, way), matrix in zip(wiring.matrices, frame.matrices, strict=True):
+        parts = (Q @ matrix * Q).sum(axis=2)
+        if way == TERM:
+            totals[:, c] += parts[:, j]
+        else:
+            rivals = np.abs(parts)
+            rivals[:, j] = np.abs(matrix.trace() - parts.sum(axis=1))
+            totals[:, c] += np.abs(parts[:, j]) - (np.max if way == LARGEST else np.sum)(rivals, 1)
+    return totals.min(axis=1, initial=0.0) >= 0

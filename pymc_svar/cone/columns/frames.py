@@ -11,6 +11,7 @@ import numpy as np
 
 from pymc_svar._jit import Floats, Integers, helper, kernel
 from pymc_svar._linalg import assign, combine, dot, normalise
+from pymc_svar.cone.columns.conditions import Conditions, condition_slacks
 from pymc_svar.cone.columns.ordering import Block, Pattern
 from pymc_svar.cone.projection import project
 from pymc_svar.cone.subspace import IN_SPAN, reduce_cone, split_space
@@ -29,23 +30,37 @@ class Frames(NamedTuple):
     centers : ndarray, shape (draws, m, n)
     margins : ndarray, shape (draws, m)
         The least slack of each centre.
+    rows, matrices, offsets : ndarray
+        As in `Conditions`.
+
+    Most kernels take the *frame* of one draw, which lacks the first axis.
     """
 
     bases: Floats
     normals: Floats
     centers: Floats
     margins: Floats
+    rows: Floats
+    matrices: Floats
+    offsets: Floats
 
-    def take(self, draws: Integers | list[int]) -> "Frames":
-        """Select draws."""
-        return Frames(*(array[draws] for array in self))
+    def at(self, draw: int) -> "Frames":
+        """Return the frame of one draw."""
+        return Frames(*(array[draw] for array in self))
 
 
-def build_frames(block: Block, families: Sequence[Family], cones: Sequence[Floats]) -> Frames:
+def build_frames(
+    block: Block,
+    families: Sequence[Family],
+    cones: Sequence[Floats],
+    conditions: Conditions | None = None,
+) -> Frames:
     """Reduce the block's `cones`, which must have the status ``OK`` at every draw."""
     (draws, n, _), m, starts = cones[0].shape, len(block.columns), block.pattern.starts
-    shapes = (m, n, n), (starts[-1], n), (m, n), (m,)
-    frames = Frames(*(np.empty((draws, *shape)) for shape in shapes))
+    if conditions is None or not block.has_conditions:
+        conditions = Conditions.none(draws, n)
+    bases, normals = np.empty((draws, m, n, n)), np.empty((draws, starts[-1], n))
+    frames = Frames(bases, normals, np.empty((draws, m, n)), np.empty((draws, m)), *conditions)
     for place, j in enumerate(block.columns):
         _reduce(cones[j], families[j].layout.zero_rows, place, starts, frames)
     return frames
@@ -147,28 +162,45 @@ def orient(pattern: Pattern, normals: Floats, Q: Floats, j: int) -> bool:
 
 
 @helper
+def least_condition(pattern: Pattern, frame: Frames, Q: Floats) -> float:
+    """Return the least slack of the conditions that are not cones."""
+    no_slopes, least = np.empty((0, 0, 0)), 1.0
+    slacks = condition_slacks(
+        pattern.wiring, frame.rows, frame.matrices, frame.offsets, Q, no_slopes
+    )
+    for c in range(slacks.size):
+        least = min(least, slacks[c])
+    return least
+
+
+@helper
+def meets_conditions(pattern: Pattern, frame: Frames, Q: Floats) -> bool:
+    """Return whether `Q` meets the conditions that are not cones."""
+    return frame.offsets.size == 0 or least_condition(pattern, frame, Q) >= 0.0
+
+
+@helper
 def propose(
     pattern: Pattern,
-    bases: Floats,
-    normals: Floats,
+    frame: Frames,
     order: Integers,
     first: int,
     Q: Floats,
     taken: Floats,
     rng: np.random.Generator,
 ) -> float:
-    """Draw the columns from place `first` on; return their volume, or 0 if a sign fails."""
+    """Draw the columns from place `first` on; return their volume, or 0 if they fail."""
     total = 1.0
     for place in range(first, order.size):
         j = order[place]
-        count, volume = list_taken(pattern, bases, Q, order, place, taken)
+        count, volume = list_taken(pattern, frame.bases, Q, order, place, taken)
         for i in range(Q.shape[1]):
             Q[j, i] = rng.standard_normal()
         remove(taken, count, Q, j)
-        if not orient(pattern, normals, Q, j):
+        if not orient(pattern, frame.normals, Q, j):
             return 0.0
         total *= volume
-    return total
+    return total if meets_conditions(pattern, frame, Q) else 0.0
 
 
 @kernel
@@ -186,13 +218,13 @@ def orthonormalise(pattern: Pattern, bases: Floats, Q: Floats) -> float:
     return total
 
 
-@helper
-def least_slack(pattern: Pattern, normals: Floats, Q: Floats) -> float:
-    """Return the least slack of any sign row; NaN counts as a violation."""
-    least = 1.0
+@kernel
+def least_slack(pattern: Pattern, frame: Frames, Q: Floats) -> float:
+    """Return the least slack of any sign row or condition; NaN counts as a violation."""
+    least = least_condition(pattern, frame, Q) if frame.offsets.size else 1.0
     for j in range(Q.shape[0]):
         for k in range(pattern.starts[j], pattern.starts[j + 1]):
-            slack = dot(normals[k], Q[j])
+            slack = dot(frame.normals[k], Q[j])
             least = min(least, slack) if slack == slack else -1.0
     return least
 

@@ -1,4 +1,8 @@
-"""Markov moves that leave the conditioned Haar measure of a block unchanged."""
+"""Markov moves that leave the conditioned Haar measure of a block unchanged.
+
+Each move draws from the interval that the sign rows allow. Where a condition that is not a cone
+fails, the interval shrinks towards the current point, as in slice sampling (Neal 2003).
+"""
 
 import math
 
@@ -7,9 +11,11 @@ import numpy as np
 from pymc_svar._jit import Floats, helper, kernel
 from pymc_svar._linalg import add_multiple, assign, combine, dot, multiply, normalise, scale, solve
 from pymc_svar.cone.columns.frames import (
+    Frames,
     copy_rows,
     least_slack,
     list_taken,
+    meets_conditions,
     orient,
     orthonormalise,
     propose,
@@ -25,10 +31,9 @@ _MAX_SHRINKS = 200
 
 
 @kernel
-def column_axes(
-    pattern: Pattern, bases: Floats, normals: Floats, centers: Floats, rounded: bool
-) -> Floats:
+def column_axes(pattern: Pattern, frame: Frames, rounded: bool) -> Floats:
     """Return axes (m, n, n) for each column's space: orthonormal, or ones that round its cone."""
+    bases, normals, centers = frame.bases, frame.normals, frame.centers
     m, n, _ = bases.shape
     axes = np.empty((m, n, n))
     for j in range(m):
@@ -41,15 +46,15 @@ def column_axes(
                 center[i] = dot(space[i], centers[j])
                 for k in range(s):
                     rows[i, k] = dot(space[i], normals[first + k])
-            frame = round_cone(rows, center)[3]  # any axes are valid, however that went
+            turned = round_cone(rows, center)[3]  # any axes are valid, however that went
             for i in range(d):
-                combine(frame[i, s:], space, axes[j, i])
+                combine(turned[i, s:], space, axes[j, i])
     return axes
 
 
 @helper
 def move_columns(
-    pattern: Pattern, axes: Floats, normals: Floats, Q: Floats, rng: np.random.Generator
+    pattern: Pattern, frame: Frames, axes: Floats, Q: Floats, rng: np.random.Generator
 ) -> None:
     """Sweep each column through the cone that the others leave it: Algorithm 6.1."""
     m, n = Q.shape
@@ -68,7 +73,7 @@ def move_columns(
         directions = multiply(split_space(others, 0.0)[0][count:], axes[j, :d])
 
         # A unit vector is not a draw from the truncated normal until it has a chi length.
-        point, rows = Q[j], normals[pattern.starts[j] : pattern.starts[j + 1]]
+        point, rows = Q[j].copy(), frame.normals[pattern.starts[j] : pattern.starts[j + 1]]
         squares = 0.0
         for _ in range(d - count):
             squares += rng.standard_normal() ** 2
@@ -82,11 +87,19 @@ def move_columns(
             for k in range(len(rows)):
                 rates[k] = dot(rows[k], direction)
             rise, fall = steepest_rates(slack, rates)
-            # A NaN from the cap on proposals spreads to Q, where Python finds it.
-            step = truncated_step(dot(point, direction), -1.0 / rise, 1.0 / fall, rng)
+            low, high = -1.0 / rise, 1.0 / fall
+            for shrink in range(_MAX_SHRINKS + 1):
+                # A NaN from the cap on proposals spreads to Q, where Python finds it.
+                step = truncated_step(dot(point, direction), low, high, rng)
+                step = step if shrink < _MAX_SHRINKS else 0.0
+                assign(Q[j], point)
+                add_multiple(Q[j], step, direction)
+                normalise(Q[j])
+                if meets_conditions(pattern, frame, Q):
+                    break
+                low, high = (step, high) if step < 0.0 else (low, step)
             add_multiple(point, step, direction)
             add_multiple(slack, step, rates)
-        normalise(point)
 
 
 @helper
@@ -108,40 +121,46 @@ def _arc(
 
 
 @helper
-def rotate_pairs(pattern: Pattern, normals: Floats, Q: Floats, rng: np.random.Generator) -> None:
+def rotate_pairs(pattern: Pattern, frame: Frames, Q: Floats, rng: np.random.Generator) -> None:
     """Redraw each pair of columns with the same space, within the plane that they span.
 
     Each column allows one arc of angles. The second may also change its sign, which shifts its
     arc by half a turn; so the pair can reflect, and reach a part of the set with another
     determinant.
     """
+    first, second = np.empty(Q.shape[1]), np.empty(Q.shape[1])
     for j in range(Q.shape[0]):
         for other in range(j):
             if pattern.kinds[j] != pattern.kinds[other]:
                 continue
-            low, high = _arc(pattern, normals, Q, j, other, 1.0)
-            least, most = _arc(pattern, normals, Q, other, j, -1.0)
-            before = max(min(high, most - math.pi) - low, 0.0)
-            middle = min(high, most) - max(low, least)
-            after = max(high - max(low, least + math.pi), 0.0)
-            place = (before + middle + after) * rng.random()
-            if place < before:
-                angle, sign = low + place, -1.0
-            elif place < before + after:
-                angle, sign = high - (place - before), -1.0
-            else:
-                angle, sign = max(low, least) + place - before - after, 1.0
-            cosine, sine = math.cos(angle), math.sin(angle)
-            for i in range(Q.shape[1]):
-                first, second = Q[j, i], Q[other, i]
-                Q[j, i] = cosine * first + sine * second
-                Q[other, i] = sign * (cosine * second - sine * first)
+            low, high = _arc(pattern, frame.normals, Q, j, other, 1.0)
+            least, most = _arc(pattern, frame.normals, Q, other, j, -1.0)
+            assign(first, Q[j])
+            assign(second, Q[other])
+            for shrink in range(_MAX_SHRINKS + 1):
+                before = max(min(high, most - math.pi) - low, 0.0)
+                middle = min(high, most) - max(low, least)
+                after = max(high - max(low, least + math.pi), 0.0)
+                place = (before + middle + after) * rng.random()
+                if shrink == _MAX_SHRINKS:
+                    angle, sign = 0.0, 1.0
+                elif place < before:
+                    angle, sign = low + place, -1.0
+                elif place < before + after:
+                    angle, sign = high - (place - before), -1.0
+                else:
+                    angle, sign = max(low, least) + place - before - after, 1.0
+                cosine, sine = math.cos(angle), math.sin(angle)
+                for i in range(Q.shape[1]):
+                    Q[j, i] = cosine * first[i] + sine * second[i]
+                    Q[other, i] = sign * (cosine * second[i] - sine * first[i])
+                if meets_conditions(pattern, frame, Q):
+                    break
+                low, high = (angle, high) if angle < 0.0 else (low, angle)
 
 
 @helper
-def drag_columns(
-    pattern: Pattern, bases: Floats, normals: Floats, Q: Floats, rng: np.random.Generator
-) -> None:
+def drag_columns(pattern: Pattern, frame: Frames, Q: Floats, rng: np.random.Generator) -> None:
     """Move each column, and carry the later ones along; then propose a whole new Q.
 
     Columns with different zeros cannot rotate together. But each column is the projection of a
@@ -154,7 +173,7 @@ def drag_columns(
     for j in range(m + 1):
         volume = 1.0
         for k in range(m):
-            count, volumes[k] = list_taken(pattern, bases, Q, order, k, taken)
+            count, volumes[k] = list_taken(pattern, frame.bases, Q, order, k, taken)
             volume *= volumes[k]
             squares = 0.0
             for _ in range(n - count):
@@ -165,7 +184,7 @@ def drag_columns(
                 add_multiple(latent[k], rng.standard_normal(), taken[i])
         ceiling = volume / (1.0 - rng.random())
         if j == m:
-            if 0.0 < propose(pattern, bases, normals, order, 0, trial, taken, rng) < ceiling:
+            if 0.0 < propose(pattern, frame, order, 0, trial, taken, rng) < ceiling:
                 copy_rows(Q, trial)
             break
 
@@ -183,13 +202,13 @@ def drag_columns(
                 if k == j:
                     scale(trial[k], math.cos(angle))
                     add_multiple(trial[k], math.sin(angle), noise)
-                count, own = list_taken(pattern, bases, trial, order, k, taken)
+                count, own = list_taken(pattern, frame.bases, trial, order, k, taken)
                 remove(taken, count, trial, k)
                 volume *= own
-                if not orient(pattern, normals, trial, k):
+                if not orient(pattern, frame.normals, trial, k):
                     volume = math.inf
                     break
-            if volume < ceiling:
+            if volume < ceiling and meets_conditions(pattern, frame, trial):
                 copy_rows(Q, trial)
                 break
             low, high = (angle, high) if angle < 0.0 else (low, angle)
@@ -198,7 +217,7 @@ def drag_columns(
 
 @helper
 def turn_together(
-    pattern: Pattern, normals: Floats, generators: Floats, Q: Floats, rng: np.random.Generator
+    pattern: Pattern, frame: Frames, generators: Floats, Q: Floats, rng: np.random.Generator
 ) -> None:
     """Propose a rotation of all columns about each of the skew `generators` (count, n, n).
 
@@ -217,16 +236,15 @@ def turn_together(
         for j in range(m):
             for i in range(n):
                 trial[j, i] = 2.0 * turned[i, j] - Q[j, i]
-        if least_slack(pattern, normals, trial) > 0.0:
+        if least_slack(pattern, frame, trial) > 0.0:
             copy_rows(Q, trial)
 
 
 @kernel
 def run_chains(
     pattern: Pattern,
-    bases: Floats,
+    frame: Frames,
     axes: Floats,
-    normals: Floats,
     generators: Floats,
     states: Floats,
     gap: int,
@@ -241,11 +259,13 @@ def run_chains(
         Q = states[chain]
         for draw in range(out.shape[1]):
             for _ in range(gap):
-                move_columns(pattern, axes, normals, Q, rng)
-                rotate_pairs(pattern, normals, Q, rng)
+                move_columns(pattern, frame, axes, Q, rng)
+                rotate_pairs(pattern, frame, Q, rng)
                 if generators.shape[1]:
-                    turn_together(pattern, normals, generators[chain], Q, rng)
+                    turn_together(pattern, frame, generators[chain], Q, rng)
                 if mixed:
-                    drag_columns(pattern, bases, normals, Q, rng)
-                orthonormalise(pattern, bases, Q)  # new lengths would multiply rounding errors
+                    drag_columns(pattern, frame, Q, rng)
+                orthonormalise(
+                    pattern, frame.bases, Q
+                )  # new lengths would multiply rounding errors
             copy_rows(out[chain, draw], Q)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_svar._jit import Floats, Integers
+from pymc_svar.cone.columns.conditions import Wiring
 from pymc_svar.cone.projection import DEPENDENT
 from pymc_svar.cone.subspace import reduce_cone, split_space
 from pymc_svar.cone.verdicts import Family
@@ -36,6 +37,8 @@ class Pattern(NamedTuple):
         1 where the spaces of two columns are not orthogonal.
     oblique : ndarray, shape (m, m)
         1 where column j is linked to column i, whose space its own does not contain; at [j, i].
+    wiring : Wiring
+        Of the conditions that are not cones, if the block has any.
     """
 
     zeros: Integers
@@ -43,6 +46,7 @@ class Pattern(NamedTuple):
     kinds: Integers
     linked: Integers
     oblique: Integers
+    wiring: Wiring
 
 
 class Block(NamedTuple):
@@ -57,6 +61,11 @@ class Block(NamedTuple):
     ranks: tuple[int, ...]
     crossings: tuple[tuple[int, tuple[int, ...], int], ...]
 
+    @property
+    def has_conditions(self) -> bool:
+        """Whether the conditions that are not cones fall on this block."""
+        return any(len(terms) for terms in self.pattern.wiring)
+
 
 def list_names(columns: Sequence[int], names: Sequence[str]) -> str:
     """Spell some shocks."""
@@ -70,6 +79,7 @@ def arrange(
     linked: np.ndarray,
     families: Sequence[Family],
     names: Sequence[str],
+    wiring: Wiring,
 ) -> Block:
     """Order the `columns` of one block, whose generic `spaces` are (d, n) each."""
     subject, n = list_names(columns, names), spaces[0].shape[1]
@@ -106,6 +116,7 @@ def arrange(
         kinds=(holds & holds.T).argmax(axis=1),
         linked=np.ascontiguousarray(linked, dtype=np.int64),
         oblique=np.ascontiguousarray(oblique, dtype=np.int64),
+        wiring=wiring.renumbered(tuple(columns)),
     )
     normals = (reduce_cone(cone.generic, cone.layout.zero_rows)[2] for cone in cones)
     ranks = tuple(split_space(rows, 1e3 * DEPENDENT)[1] for rows in normals)

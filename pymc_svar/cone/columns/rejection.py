@@ -101,11 +101,20 @@ def _reject(
     taken = np.empty((n, n))
     for entry in range(draws.size):
         draw, first = draws[entry], usable[entry]
-        bases, normals, order, Q = frames.bases[draw], frames.normals[draw], orders[draw], out[draw]
+        order, Q = orders[draw], out[draw]
+        frame = Frames(
+            frames.bases[draw],
+            frames.normals[draw],
+            frames.centers[draw],
+            frames.margins[draw],
+            frames.rows[draw],
+            frames.matrices[draw],
+            frames.offsets[draw],
+        )
         for proposal in range(proposals):
             for i in range(n * first):
                 Q[order[0], i] = leads[entry, proposal, i]
-            volume = propose(pattern, bases, normals, order, first, Q, taken, rng)
+            volume = propose(pattern, frame, order, first, Q, taken, rng)
             if volume > 0.0 and volume * rng.random() < floors[draw]:
                 found[draw] = 1
                 break

@@ -8,8 +8,9 @@ import numpy as np
 from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.cone.columns.chains import Chains, scattered_starts
+from pymc_svar.cone.columns.conditions import Conditions
 from pymc_svar.cone.columns.conflicts import is_proved_empty
-from pymc_svar.cone.columns.frames import Frames, build_frames
+from pymc_svar.cone.columns.frames import Frames, build_frames, least_slack
 from pymc_svar.cone.columns.ordering import Block
 from pymc_svar.cone.columns.rejection import Rejector
 from pymc_svar.cone.columns.search import search
@@ -63,6 +64,7 @@ def sample_columns(
     cones: Sequence[Floats],
     sampler: Sampler | None,
     rng: np.random.Generator,
+    conditions: Conditions | None = None,
 ) -> Sets:
     """Test the set at each draw of the extended `cones`, and draw Q from it.
 
@@ -70,7 +72,7 @@ def sample_columns(
     other columns are zero.
     """
     count, n, _ = cones[0].shape
-    if len(cones) == 1 and sampler is not None:
+    if len(cones) == 1 and not structure.blocks and sampler is not None:
         status, q, sweeps = structure.families[0].sample(cones[0], 1, sampler, rng)
         return Sets(status, q.mT, sweeps)
 
@@ -78,8 +80,12 @@ def sample_columns(
     Q, sweeps = np.zeros((count, n, len(cones))), np.zeros(count, np.int64)
     for block in structure.blocks:
         alive = np.flatnonzero(status == OK)
+        live = [rows[alive] for rows in cones]
+        frames = build_frames(
+            block, structure.families, live, conditions and conditions.take(alive)
+        )
         with deferred_interrupt():
-            own = _BlockSampler(block, structure, [rows[alive] for rows in cones], rng)
+            own = _BlockSampler(block, structure, live, frames, rng)
             own.run(sampler)
         status[alive], sweeps[alive] = own.status, np.maximum(sweeps[alive], own.sweeps)
         Q[np.ix_(alive, np.arange(n), np.array(block.columns))] = own.Q.mT
@@ -98,10 +104,14 @@ class _BlockSampler:
     """Fills `status`, `Q` (draws, m, n) and `sweeps` for one block, whose cones are nonempty."""
 
     def __init__(
-        self, block: Block, structure: Structure, cones: list[Floats], rng: np.random.Generator
+        self,
+        block: Block,
+        structure: Structure,
+        cones: list[Floats],
+        frames: Frames,
+        rng: np.random.Generator,
     ) -> None:
-        self._pattern, self._rng = block.pattern, rng
-        self._frames: Frames = build_frames(block, structure.families, cones)
+        self._pattern, self._frames, self._rng = block.pattern, frames, rng
         self.Q = np.zeros(self._frames.centers.shape)
         self.status, self.sweeps = np.full(len(self.Q), OK), np.zeros(len(self.Q), np.int64)
         self._rejector = Rejector(block, structure.families, cones, self._frames, self.Q)
@@ -121,7 +131,7 @@ class _BlockSampler:
             if sampler is None:
                 self.Q[draw] = point
             elif method == "gibbs":
-                chain = Chains(self._pattern, self._frames, draw, point[None], rounded=False)
+                chain = Chains(self._pattern, self._frames.at(draw), point[None], rounded=False)
                 self._keep(
                     draw, chain.run(1, sampler.burn_in + 1, self._rng)[0, 0], sampler.burn_in + 1
                 )
@@ -132,14 +142,17 @@ class _BlockSampler:
 
     def _find(self, draw: int) -> Floats | None:
         """Return a point of the set, or record why there is none."""
-        bases, normals, centers, _ = (array[draw] for array in self._frames)
-        pattern, out = self._pattern, np.empty((1, *centers.shape))
-        if search(pattern, bases, normals, centers, _QUICK_STARTS, True, out, self._rng):
+        pattern, frame = self._pattern, self._frames.at(draw)
+        out = np.empty((1, *frame.centers.shape))
+        if search(pattern, frame, _QUICK_STARTS, True, out, self._rng):
             return out[0]
-        if is_proved_empty(pattern, bases, normals):
+        is_point = (pattern.zeros == len(frame.bases[0]) - 1).all()
+        if is_point or (
+            pattern.linked.any() and is_proved_empty(pattern, frame.bases, frame.normals)
+        ):
             self.status[draw] = EMPTY
             return None
-        if search(pattern, bases, normals, centers, _PATIENT_STARTS, False, out, self._rng):
+        if search(pattern, frame, _PATIENT_STARTS, False, out, self._rng):
             return out[0]
         self.status[draw] = NOT_FOUND
         return None
@@ -162,8 +175,8 @@ class _BlockSampler:
 
     def _run_chains(self, draw: int, point: Floats) -> None:
         """Double the chains' length until they mix, giving rejection as much work each time."""
-        starts = scattered_starts(self._pattern, self._frames, draw, point, _CHAINS, self._rng)
-        chains = Chains(self._pattern, self._frames, draw, starts)
+        starts = scattered_starts(self._pattern, self._frames.at(draw), point, _CHAINS, self._rng)
+        chains = Chains(self._pattern, self._frames.at(draw), starts)
         for gap in _GAPS:
             if result := chains.draw_if_mixed(gap, self._rng):
                 self._keep(draw, *result)
@@ -173,7 +186,6 @@ class _BlockSampler:
         self.status[draw] = UNMIXED
 
     def _keep(self, draw: int, Q: Floats, sweeps: int) -> None:
-        columns = np.repeat(Q, np.diff(self._pattern.starts), axis=0)
-        if not ((self._frames.normals[draw] * columns).sum(axis=1) >= -1e-13).all():
+        if not least_slack(self._pattern, self._frames.at(draw), Q) >= -1e-13:
             raise_on_failure(GIBBS_FAILED)
         self.Q[draw], self.sweeps[draw] = Q, sweeps

@@ -12,7 +12,9 @@ import numpy as np
 
 from pymc_svar._jit import Floats, helper, kernel
 from pymc_svar._linalg import add_multiple, assign, combine, dot, normalise, scale
+from pymc_svar.cone.columns.conditions import condition_slacks
 from pymc_svar.cone.columns.frames import (
+    Frames,
     least_slack,
     list_taken,
     orthonormalise,
@@ -23,14 +25,13 @@ from pymc_svar.cone.projection import THINNEST, project
 from pymc_svar.cone.status import OK
 from pymc_svar.cone.subspace import split_space, unit_columns
 
-_NEWTON_STEPS = 20
+_NEWTON_STEPS, _MAX_STALLS = 20, 3
 
 
 @kernel
 def linearised_step(
     pattern: Pattern,
-    bases: Floats,
-    normals: Floats,
+    frame: Frames,
     Q: Floats,
     ease: float,
     level: float,
@@ -43,7 +44,7 @@ def linearised_step(
     larger `ease` keeps it shorter. With `level` 0 it is about the allowed step nearest to `pull`
     (m, n), and it also keeps ``sum(guard * Q)`` from turning negative.
     """
-    m, n = Q.shape
+    (m, n), bases, normals = Q.shape, frame.bases, frame.normals
     s, count = normals.shape[0], m
     for j in range(m):
         count += pattern.zeros[j]
@@ -62,7 +63,11 @@ def linearised_step(
                 k += 1
     tangent = split_space(fixed, 0.0)[0][count:]
 
-    cone, point = np.zeros((len(tangent) + 1, s + 1)), np.zeros(len(tangent) + 1)
+    slopes = np.zeros((frame.offsets.size, m, n))
+    slacks = condition_slacks(pattern.wiring, frame.rows, frame.matrices, frame.offsets, Q, slopes)
+    cone, point = np.zeros((len(tangent) + 1, s + 1 + slacks.size)), np.zeros(len(tangent) + 1)
+    for c in range(slacks.size):
+        cone[0, s + 1 + c] = ease * slacks[c]
     for j in range(m):
         for k in range(pattern.starts[j], pattern.starts[j + 1]):
             cone[0, k] = ease * dot(normals[k], Q[j])
@@ -72,6 +77,8 @@ def linearised_step(
             for k in range(pattern.starts[j], pattern.starts[j + 1]):
                 cone[t + 1, k] = dot(normals[k], own)
             cone[t + 1, s] += dot(guard[j], own)
+            for c in range(slacks.size):
+                cone[t + 1, s + 1 + c] += dot(slopes[c, j], own)
             point[t + 1] += dot(pull[j], own)
     if level == 0.0:
         point[0] = 1.0 / ease
@@ -86,15 +93,13 @@ def linearised_step(
 @helper
 def _start(
     pattern: Pattern,
-    bases: Floats,
-    normals: Floats,
-    centers: Floats,
+    frame: Frames,
     spread: float,
     Q: Floats,
     rng: np.random.Generator,
 ) -> None:
     """Fill `Q` column by column; a positive `spread` makes the order and the choices random."""
-    m, n = Q.shape
+    (m, n), bases, normals, centers = Q.shape, frame.bases, frame.normals, frame.centers
     order, taken, noise = np.arange(m), np.empty((n, n)), np.empty(n)
     for place in range(m if spread > 0.0 else 0):
         other = int(rng.random() * (place + 1))
@@ -126,9 +131,7 @@ def _start(
 @kernel
 def search(
     pattern: Pattern,
-    bases: Floats,
-    normals: Floats,
-    centers: Floats,
+    frame: Frames,
     starts: int,
     central: bool,
     out: Floats,
@@ -138,17 +141,22 @@ def search(
 
     With `central`, the first start takes the centres.
     """
-    found, none = 0, np.zeros(centers.shape)
+    found, none = 0, np.zeros(frame.centers.shape)
     for start in range(starts):
         Q, ease = out[found], 1.0
         spread = 0.0 if central and start == 0 else math.exp(1.0 + rng.standard_normal())
-        _start(pattern, bases, normals, centers, spread, Q, rng)
+        _start(pattern, frame, spread, Q, rng)
+        best, stalls = -math.inf, 0
         for _ in range(_NEWTON_STEPS):
-            orthonormalise(pattern, bases, Q)
-            if least_slack(pattern, normals, Q) > THINNEST:
+            orthonormalise(pattern, frame.bases, Q)
+            slack = least_slack(pattern, frame, Q)
+            if slack > THINNEST:
                 found += 1
                 break
-            allowed, step = linearised_step(pattern, bases, normals, Q, ease, 1.0, none, none)
+            best, stalls = (slack, 0) if slack > 0.7 * best else (best, stalls + 1)
+            if stalls > _MAX_STALLS:
+                break
+            allowed, step = linearised_step(pattern, frame, Q, ease, 1.0, none, none)
             if not allowed:
                 break
             flat = step.reshape(step.size)

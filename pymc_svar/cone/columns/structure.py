@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pymc_svar._jit import Floats, kernel
 from pymc_svar._linalg import assign
+from pymc_svar.cone.columns.conditions import TERM, Wiring
 from pymc_svar.cone.columns.ordering import GENERIC, Block, arrange, list_names
 from pymc_svar.cone.subspace import IN_SPAN, split_space
 from pymc_svar.cone.verdicts import Family
@@ -69,9 +70,15 @@ class Structure:
 
 
 def find_structure(
-    generic: Sequence[Floats], zero_rows: Sequence[int], names: Sequence[str]
+    generic: Sequence[Floats],
+    zero_rows: Sequence[int],
+    names: Sequence[str],
+    wiring: Wiring | None = None,
 ) -> Structure:
-    """Analyse each column's rows (n, r + s) at one generic phi; raise if no Q can be drawn."""
+    """Analyse each column's rows (n, r + s) at one generic phi; raise if no Q can be drawn.
+
+    The columns that the conditions in `wiring` involve make one block, even if there is just one.
+    """
     # Work in the order of the names, so that the order in which they were listed changes nothing.
     listed = sorted(range(len(names)), key=names.__getitem__)
     cones, counts = [np.ascontiguousarray(rows[None]) for rows in generic], list(zero_rows)
@@ -85,16 +92,20 @@ def find_structure(
 
     families = tuple(Family.of(rows[0], r) for rows, r in zip(cones, counts, strict=True))
     linked = np.array([[i != j and _overlap(spaces[i], spaces[j]) for j in listed] for i in listed])
-    count, labels = connected_components(linked)
+    wiring = wiring or Wiring.none()
+    tied = np.isin(listed, np.concatenate([terms[:, 1] for terms in wiring]))
+    tied |= (wiring.matrices[:, 2] != TERM).any()  # every column is a rival of a contribution
+    count, labels = connected_components(linked | np.outer(tied, tied))
     alone, blocks = [], []
     for label in range(count):
         places = np.flatnonzero(labels == label)
         columns = [listed[place] for place in places]
-        if len(columns) == 1:
+        if len(columns) == 1 and not tied[places[0]]:
             alone += columns
         else:
-            own = [spaces[j] for j in columns]
-            blocks.append(arrange(columns, own, linked[np.ix_(places, places)], families, names))
+            own, links = [spaces[j] for j in columns], linked[np.ix_(places, places)]
+            wires = wiring if tied[places].any() else Wiring.none()
+            blocks.append(arrange(columns, own, links, families, names, wires))
     return Structure(tuple(zero_rows), tuple(pins), families, tuple(alone), tuple(blocks))
 
 
