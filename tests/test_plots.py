@@ -91,6 +91,8 @@ def test_shares_stack_to_one():
     tops = shares.sel(series="rate", horizon=3).mean(SAMPLE).values.cumsum()
     drawn = [heights(bar, 3) for bar in ax.collections]
     np.testing.assert_allclose(drawn, np.column_stack([[0, *tops[:-1]], tops]))
+    banded = svar.plot_responses(shares.sel(shock="a"))
+    assert banded.get_suptitle() == "Variance shares of the a shock"
 
 
 def test_contributions_stack_by_sign_and_withstand_an_explosive_draw():

@@ -63,7 +63,7 @@ def summary_table(
     >>> list(table.index.names), list(table.columns)
     (['shock', 'series', 'horizon'], ['mean', 'median', 'lower_90', 'upper_90'])
     """
-    if isinstance(values, Mapping) and values and not isinstance(values, xr.Dataset):
+    if isinstance(values, Mapping) and values and not hasattr(values, "dims"):
         tables = {name: summary_table(array, probs) for name, array in values.items()}
         if len({tuple(table.index.names) for table in tables.values()}) > 1:
             raise ValueError("The models' results have different dims. Tabulate them one by one.")

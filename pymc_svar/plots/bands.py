@@ -24,7 +24,7 @@ def read_models(
     name: str, given: object, dims: tuple[str, ...], source: str
 ) -> dict[str, xr.DataArray]:
     """Return each model's results by its label; a lone model has the label ''."""
-    several = isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
+    several = isinstance(given, Mapping) and not hasattr(given, "dims")
     models: Any = given if several else {"": given}
     if not 0 < len(models) <= len(_STYLES):
         raise ValueError(f"A plot can show 1 to {len(_STYLES)} models, not {len(models)}.")

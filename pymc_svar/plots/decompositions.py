@@ -23,7 +23,7 @@ def plot_variance_decomposition(
 ) -> "Figure":
     """Stack the posterior mean of each shock's share, in a panel for each series.
 
-    Means sum to one, and medians do not. For the bands of a share, see `summary_table`.
+    Means sum to one, and medians do not. For bands, pass the shares to `plot_responses`.
 
     Parameters
     ----------

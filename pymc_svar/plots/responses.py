@@ -88,7 +88,8 @@ def plot_responses(
     if is_table:
         figure.align_ylabels()
     has_one_name = len(labels_of(given, "shock")) == 1 and shocks[0]
-    title = f"Responses to the {shocks[0]} shock" if has_one_name else ""
+    kind = "Variance shares of" if first.name == "share" else "Responses to"
+    title = f"{kind} the {shocks[0]} shock" if has_one_name else ""
     return finish(
         figure, panels, axes is None, legend, title=title, xlabel="Horizon", entries=entries
     )
