@@ -9,6 +9,9 @@ from scipy import stats
 from support import assert_same_share, sample
 
 import pymc_svar as svar
+from pymc_svar.model.component import DEFAULT_SAMPLER
+from pymc_svar.model.updates.local_q import LocalSet
+from pymc_svar.reduced_form.phi import Phi
 
 pytestmark = pytest.mark.filterwarnings("ignore:The identified set is empty at")
 EXACT_DRAWS = 200_000
@@ -133,3 +136,72 @@ def test_a_regression_on_the_shock_with_a_prior_on_the_tightness(layered, prior)
     chain = from_trace(idata.posterior, "tightness", "slope")
     assert agrees(chain, exact, weights)
     assert not agrees(chain, exact, weights * exact["length"])
+
+
+def reweighted(restrictions, form, target, spread, **options):
+    """Sample with a belief about the first shock, and without; return both and the weights."""
+    runs = []
+    for informed in (True, False):
+        with pm.Model() as model:
+            var = svar.VAR("var", DATA, 1, prior=minnesota(TIGHTNESS), **options)
+            shocks = svar.Shocks("shocks", var, restrictions)
+            if informed:
+                pm.Normal("belief", shocks.tensor("first", form), spread, observed=target)
+        idata = sample(model, 1000, tune=100) if informed else sample(model, 15_000)
+        runs.append({name: array.values[0] for name, array in idata.posterior.data_vars.items()})
+    values = shocks.evaluate(idata, "first", form).values[0]
+    return *runs, stats.norm(values, spread).pdf(target)
+
+
+@pytest.mark.filterwarnings("ignore:The restrictions cannot tell apart")
+def test_a_belief_about_one_of_three_shocks():
+    """No column can move alone."""
+    restrictions = {
+        "first": [svar.irf(["rate", "output"]) >= 0],
+        "second": [svar.irf("prices", 1) >= 0, svar.irf("output") <= 0],
+        "third": [svar.irf("prices") >= 0],
+    }
+    chain, exact, weights = reweighted(restrictions, svar.irf("rate", 1), 0.3, 0.08)
+    assert agrees(chain, exact, weights)
+    assert not agrees(chain, exact)
+
+
+def test_a_belief_about_a_proxy_in_a_stable_var():
+    proxy = (DATA["rate"].diff() + DATA["output"].diff()).rename("z")
+    restrictions = {"first": [*RESTRICTIONS, svar.proxy("z") >= 0]}
+    chain, exact, weights = reweighted(
+        restrictions, svar.proxy("z"), 1.5, 0.15, proxies=proxy, stable=True
+    )
+    assert agrees(chain, exact, weights)
+    assert not agrees(chain, exact)
+    assert np.abs(np.linalg.eigvals(chain["var_B"][..., :3])).max() < 1
+
+
+@pytest.mark.filterwarnings("ignore:The restrictions cannot tell apart")
+def test_carrying_q_between_two_sets_keeps_its_measure_when_zeros_are_not_nested():
+    """One exchange of Q between two values of phi must leave both distributions as they were."""
+    rng, count = np.random.default_rng(0), 2500
+    with pm.Model():
+        shocks = svar.Shocks(
+            "shocks",
+            svar.VAR("var", DATA, 1),
+            {
+                "first": [svar.irf("prices", 1) == 0, svar.irf("rate") >= 0],
+                "second": [svar.irf("output", 1) == 0, svar.irf("prices") >= 0],
+            },
+        )
+    identification, B = shocks._identification, np.zeros((2, 3, 4))
+    B[:, :2, :3] = [[[1, 0, 0.2], [0, 1, 0.3]], [[0.2, 1, 0], [0.1, 1, 0.5]]]
+    phi = Phi(B, np.array([np.eye(3)] * 2), np.empty((2, 3, 0)))
+    here, there = (LocalSet(identification, phi[[i]]) for i in range(2))
+    ours, theirs, exact = (
+        identification.sample(phi[[i] * count], DEFAULT_SAMPLER, rng).Q for i in (0, 1, 1)
+    )
+    swaps = 0
+    for _ in range(3):
+        for i in range(count):
+            forth, back = there.land(here.lift(ours[i], rng)), here.land(there.lift(theirs[i], rng))
+            if forth and back and -rng.exponential() < forth[1] + back[1]:
+                theirs[i], ours[i], swaps = forth[0], back[0], swaps + 1
+    assert swaps > count / 2
+    assert agrees({"Q": theirs}, {"Q": exact})

@@ -127,6 +127,7 @@ def test_what_has_no_prior_is_not_drawn_from(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")  # 25 dates are few for LOO
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # ArviZ 0.23 on pandas 3.1
 def test_predictions_and_the_likelihood_of_each_date():
     traces = {}
     for name, prior in {
