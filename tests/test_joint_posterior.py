@@ -90,7 +90,7 @@ def test_the_conjugate_prior_rewritten_as_a_custom_one(plain):
     assert not agrees(chain, exact, exact["length"])
     stats = idata.sample_stats
     assert not stats["diverging"].any()
-    assert {"energy", "tree_size", "step_size"} <= set(stats.data_vars)
+    assert {"energy", "n_steps", "step_size"} <= set(stats.data_vars)
     assert not (stats["var_moved"] & (stats["empty_sets"] > 0)).any()
     assert_same_share(shocks.diagnose(random_seed=0).empty_probability, 500, empty, EXACT_DRAWS)
 
@@ -105,7 +105,7 @@ def test_a_belief_about_the_shock_against_reweighting(plain):
     with pm.Model() as model:
         var, shocks = declare(minnesota(TIGHTNESS))
         pm.Potential("belief", belief(shocks.tensor("policy", svar.irf(list(DATA))), var.B))
-    idata = sample(model, 1200, tune=100)
+    idata = sample(model, 2500, tune=100)
     chain, weights = from_trace(idata.posterior), np.exp(belief(exact["impact"], exact["B"]))
     assert agrees(chain, exact, weights)
     assert not agrees(chain, exact)
@@ -132,13 +132,13 @@ def test_a_regression_on_the_shock_with_a_prior_on_the_tightness(layered, prior)
         _, shocks = declare(prior(hyperprior()))
         fitted = pm.Normal("slope") * shocks.tensor("policy", svar.shock())
         pm.Normal("outside", fitted, 1, observed=outside)
-    idata = sample(model, 1200, tune=100, progressbar=True, compute_convergence_checks=True)
+    idata = sample(model, 1800, tune=100, progressbar=True, compute_convergence_checks=True)
     chain = from_trace(idata.posterior, "tightness", "slope")
     assert agrees(chain, exact, weights)
     assert not agrees(chain, exact, weights * exact["length"])
 
 
-def reweighted(restrictions, form, target, spread, **options):
+def reweighted(restrictions, form, target, spread, draws, **options):
     """Sample with a belief about the first shock, and without; return both and the weights."""
     runs = []
     for informed in (True, False):
@@ -147,7 +147,7 @@ def reweighted(restrictions, form, target, spread, **options):
             shocks = svar.Shocks("shocks", var, restrictions)
             if informed:
                 pm.Normal("belief", shocks.tensor("first", form), spread, observed=target)
-        idata = sample(model, 1000, tune=100) if informed else sample(model, 15_000)
+        idata = sample(model, draws, tune=100) if informed else sample(model, 10_000)
         runs.append({name: array.values[0] for name, array in idata.posterior.data_vars.items()})
     values = shocks.evaluate(idata, "first", form).values[0]
     return *runs, stats.norm(values, spread).pdf(target)
@@ -161,16 +161,24 @@ def test_a_belief_about_one_of_three_shocks():
         "second": [svar.irf("prices", 1) >= 0, svar.irf("output") <= 0],
         "third": [svar.irf("prices") >= 0],
     }
-    chain, exact, weights = reweighted(restrictions, svar.irf("rate", 1), 0.3, 0.08)
+    chain, exact, weights = reweighted(restrictions, svar.irf("rate", 1), 0.3, 0.08, 1000)
     assert agrees(chain, exact, weights)
     assert not agrees(chain, exact)
+
+
+def test_local_moves_keep_a_restriction_that_is_not_a_cone():
+    with pm.Model() as model:
+        _, shocks = declare(minnesota(0.3), [svar.irf("rate") >= 0, svar.irf("output") <= 0.2])
+        pm.Potential("pull", 30 * shocks.impact[0, 0])
+    impact = sample(model, 100, tune=20).posterior["shocks_impact"][0, :, 0, 0]
+    assert 0.19 < impact.max() <= 0.2 + 1e-9
 
 
 def test_a_belief_about_a_proxy_in_a_stable_var():
     proxy = (DATA["rate"].diff() + DATA["output"].diff()).rename("z")
     restrictions = {"first": [*RESTRICTIONS, svar.proxy("z") >= 0]}
     chain, exact, weights = reweighted(
-        restrictions, svar.proxy("z"), 1.5, 0.15, proxies=proxy, stable=True
+        restrictions, svar.proxy("z"), 1.5, 0.15, 1800, proxies=proxy, stable=True
     )
     assert agrees(chain, exact, weights)
     assert not agrees(chain, exact)
@@ -198,7 +206,7 @@ def test_carrying_q_between_two_sets_keeps_its_measure_when_zeros_are_not_nested
         identification.sample(phi[[i] * count], DEFAULT_SAMPLER, rng).Q for i in (0, 1, 1)
     )
     swaps = 0
-    for _ in range(3):
+    for _ in range(5):
         for i in range(count):
             forth, back = there.land(here.lift(ours[i], rng)), here.land(there.lift(theirs[i], rng))
             if forth and back and -rng.exponential() < forth[1] + back[1]:

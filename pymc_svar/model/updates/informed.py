@@ -12,7 +12,7 @@ from pymc_svar.model.component import blur
 from pymc_svar.model.updates.base import Options, Point
 from pymc_svar.model.updates.local_q import LocalSet, shrinking_angles
 from pymc_svar.model.updates.markov import Chart, Markov, Place, Reversible, State
-from pymc_svar.model.updates.member import Draw
+from pymc_svar.model.updates.member import Draw, phi_differs
 from pymc_svar.reduced_form.phi import Phi
 
 _ROUNDS = 2
@@ -87,7 +87,7 @@ class Informed(Markov):
         proposal, stats = self._base.move(state, point, tally, rng, tune)
         there = self._weigh(proposal, point)
         self._adapted += tune
-        if tune:
+        if tune and any(map(phi_differs, state.draws, proposal.draws)):
             chance = math.exp(min(there.logp - here.logp, 0.0))
             self._acceptance += (chance - self._acceptance) / min(self._adapted + 10, 200)
         here = _choose(here, there, rng)

@@ -39,6 +39,7 @@ class LocalSet:
     """
 
     def __init__(self, identification: Identification, phi: Phi) -> None:
+        self._meets_conditions = partial(identification.meets_conditions, phi)
         self.spaces, self._signs = [], []
         for cone, layout in zip(identification.cones(phi), identification.layouts, strict=True):
             lengths = np.linalg.norm(cone[0], axis=0)
@@ -50,8 +51,9 @@ class LocalSet:
         self._order = sorted(range(len(self.spaces)), key=lambda j: self.spaces[j].shape[1])
 
     def holds(self, Q: Floats) -> bool:
-        """Whether `Q`, which meets the zeros, meets the signs too."""
-        return all((q @ rows >= -_ROUNDING).all() for q, rows in zip(Q.T, self._signs, strict=True))
+        """Whether `Q`, which meets the zeros, meets the other restrictions too."""
+        signs = ((q @ rows >= -_ROUNDING).all() for q, rows in zip(Q.T, self._signs, strict=True))
+        return all(signs) and bool(self._meets_conditions(Q[None])[0])
 
     def curves(self) -> Iterator[Callable[[Floats, np.random.Generator], Curve]]:
         """Yield ways to draw a closed curve through a Q, along which its measure is uniform."""

@@ -11,7 +11,7 @@ from pymc_svar.model._pymc.groups import Group
 from pymc_svar.model._pymc.terms import Parameters
 from pymc_svar.model.updates.base import Options, Point, Report, Update
 from pymc_svar.model.updates.conjugate import KEPT, Plan
-from pymc_svar.model.updates.member import Draw, Member
+from pymc_svar.model.updates.member import Draw, Member, phi_differs
 
 
 class State(NamedTuple):
@@ -80,8 +80,7 @@ class Markov(Update):
         counts = []
         for j, (old, new) in enumerate(zip(before.draws, self._state.draws, strict=True)):
             counts.append([*tally[j, :KEPT].tolist(), new.sweeps])
-            same = np.array_equal(old.phi.B, new.phi.B) and np.array_equal(old.phi.L, new.phi.L)
-            stats[f"{self.var_names[j]}_moved"] = not same
+            stats[f"{self.var_names[j]}_moved"] = phi_differs(old, new)
         return Report(counts, stats)
 
     def _new_tally(self) -> Integers:

@@ -26,6 +26,11 @@ class Draw(NamedTuple):
     sweeps: int
 
 
+def phi_differs(old: Draw, new: Draw) -> bool:
+    """Whether B or Sigma has moved."""
+    return not (np.array_equal(old.phi.B, new.phi.B) and np.array_equal(old.phi.L, new.phi.L))
+
+
 @dataclass(frozen=True)
 class Member:
     """The `plan` of a VAR, and the `names` of its variables by role."""
