@@ -85,6 +85,7 @@ def shifted(by):
         ({"lags": 1}, "var_regressor are"),
         ({"stable": True}, "it has stable=False, and this model has stable=True"),
         ({"prior": svar.Jeffreys()}, "prior=Diffuse, and this model has prior=Jeffreys"),
+        ({"written": [*restrictions(), svar.variance_share(GDP, 2) <= 0.9]}, "has `variance_share"),
         ({"written": restrictions()[:-1]}, r"only the trace has `shock\(2005Q1\) >= shock"),
         ({"written": [*restrictions(), svar.a0(RATE) >= 0]}, r"only this model has `a0\(=rate"),
         ({"written": [svar.a0(PRICES) <= 0, *restrictions()[1:]]}, "restrictions on the shock"),
@@ -117,6 +118,8 @@ def test_the_hash_is_the_one_that_the_manual_defines():
         "a": [svar.irf("rate", 1) <= 2 * svar.a0("money"), svar.shock("1991Q1") >= 0],
         "b": svar.recursive(["output", "prices", "rate"])["rate"],
         "c": [svar.instrumented_by("z"), svar.proxy("z") >= 0],
+        "d": [svar.irf("rate") >= 0.5, svar.variance_share("rate", 2) <= 0.4],
+        "e": [svar.irf("rate") >= 0, svar.largest_contribution("rate", "1991Q1")],
     }
     one = '"1.000000000e+00"'
     rows = {
@@ -133,6 +136,16 @@ def test_the_hash_is_the_one_that_the_manual_defines():
         "c": [
             *(f'["==", ["instrumented_by", ["z"], {i}, {one}]]' for i in range(3)),
             f'[">=", ["proxy", "z", {one}]]',
+        ],
+        "d": [
+            f'-5.000000000e-01 ["d", "linear", [["irf", "rate", 0]], {one}]',
+            '4.000000000e-01 ["d", "share", [["irf", "rate", 2], ["irf", "rate", 2]], '
+            '"-1.000000000e+00"]',
+            f'[">=", ["irf", "rate", 0, {one}]]',
+        ],
+        "e": [
+            f'0.000000000e+00 ["e", "largest", [["irf", "rate", 0], ["shock", 4]], {one}]',
+            f'[">=", ["irf", "rate", 0, {one}]]',
         ],
     }
     proxy = (data["rate"].diff() + simulated(seed=1)["rate"] / 9).rename("z")
@@ -186,3 +199,24 @@ def test_the_order_of_the_shocks_does_not_matter():
     swapped = recursive(["output", "rate"])[1].impulse_responses(idata, 2)
     assert swapped["shock"].values.tolist() == ["output", "rate"]
     np.testing.assert_allclose(swapped[:, :, ::-1], shocks.impulse_responses(idata, 2))
+
+
+def test_other_hyperparameters_of_a_minnesota_prior_are_refused():
+    def minnesota(**changes):
+        options = {"tightness": 0.2, "own_lag_mean": {"rate": 0.9}} | changes
+        with pm.Model() as model:
+            if options["tightness"] is None:
+                options["tightness"] = pm.Exponential("tightness", 1)
+            var = svar.VAR("v", simulated(), 1, prior=svar.Minnesota(**options))
+            return model, svar.Shocks("s", var, {"a": [svar.irf("rate") >= 0]})
+
+    idata = sample(minnesota()[0], 3)
+    assert minnesota(decay=2, tightness=0.3 - 0.1)[1].shock_series(idata).shape == (1, 3, 1, 119)
+    for changes, message in [
+        ({"tightness": 0.1}, "tightness=0.2, and this model has tightness=0.1"),
+        ({"tightness": None}, "this model has tightness=sampled"),
+        ({"own_lag_mean": [1, 1, 0.8, 1]}, "it has own_lag_mean={'rate': 0.9}"),
+        ({"single_unit_root": 1}, "it has single_unit_root=None"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            minnesota(**changes)[1].shock_series(idata)

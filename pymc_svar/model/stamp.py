@@ -5,6 +5,7 @@ new `FORMAT_VERSION`, with the old one still read. Only adding a setting does no
 """
 
 import hashlib
+import inspect
 import json
 import math
 from collections.abc import Iterator
@@ -17,13 +18,13 @@ import pymc as pm
 
 from pymc_svar._jit import Floats
 from pymc_svar.reduced_form.design import Design
+from pymc_svar.reduced_form.minnesota import Minnesota, is_symbolic
 from pymc_svar.restrictions.identification import Identification
-from pymc_svar.restrictions.rows import first_atom
+from pymc_svar.restrictions.rows import name_atom
 from pymc_svar.restrictions.system import Row, System
 
 FORMAT_VERSION = 1
 _SUMS = 3
-_KINDS = ("a0", "long_run", "proxy", "instrumented_by", "shock", "irf")  # as rows.py orders them
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,8 @@ def stamp_var(model: Any, name: str, design: Design, prior: object, stable: bool
     weights = _weights(len(design.y) + design.lags)
     dates = design.calendar.index[[0, -1]]
     fingerprint = {
-        "settings": {"prior": type(prior).__name__, "stable": bool(stable)},
+        "settings": {"prior": type(prior).__name__, "stable": bool(stable)}
+        | _hyperparameters(prior),
         "rows": len(design.calendar.index),
         "dates": [d.isoformat() if isinstance(d, pd.Timestamp) else float(d) for d in dates],
         "columns": {label: _sums(values, weights) for label, values in _columns(design)},
@@ -54,7 +56,7 @@ def stamp_shocks(
     """Record the restrictions of the component `name`; return the VAR's stamp and its own."""
     shocks = {
         system.shock: {
-            "sha256": _digest(system, var.design),
+            "sha256": _digest(system, identification),
             "written": sorted(map(repr, system.written)),  # for messages; never compared
         }
         for system in identification.systems
@@ -116,33 +118,36 @@ def _sums(values: Floats, weights: Floats) -> list[float]:
     return [math.fsum(own[: len(values)] * values) for own in weights]
 
 
-def _digest(system: System, design: Design) -> str:
-    """Hash the distinct rows of a shock's restrictions, however they were grouped or listed."""
-    starts = {kind: first_atom(kind, design) for kind in _KINDS}
-    rows = {_spell(group[0], design, starts) for group in (*system.zeros, *system.signs)}
-    return hashlib.sha256("\n".join(sorted(rows)).encode()).hexdigest()
+def _hyperparameters(prior: object) -> dict[str, Any]:
+    """Return the arguments of a Minnesota prior, with its numbers to ten digits."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {str(key): plain(entry) for key, entry in value.items()}
+        if isinstance(value, list):
+            return list(map(plain, value))
+        return "sampled" if is_symbolic(value) else float(f"{float(value):.9e}")
+
+    if not isinstance(prior, Minnesota):
+        return {}
+    omitted = dict.fromkeys(inspect.signature(Minnesota).parameters)
+    return omitted | plain(prior._given)
 
 
-def _spell(row: Row, design: Design, starts: dict[str, int]) -> str:
+def _digest(system: System, identification: Identification) -> str:
+    """Hash the distinct lines of a shock's restrictions, however they were grouped or listed."""
+    lines = {_spell(group[0], identification.design) for group in (*system.zeros, *system.signs)}
+    if identification.nonlinear:
+        lines |= {text for shock, text in identification.nonlinear.spelled if shock == system.shock}
+    return hashlib.sha256("\n".join(sorted(lines)).encode()).hexdigest()
+
+
+def _spell(row: Row, design: Design) -> str:
     atoms, weights = row.terms()
-    terms = sorted(zip((_atom(atom, design, starts) for atom in atoms), weights, strict=True))
+    terms = sorted(zip((name_atom(atom, design) for atom in atoms), weights, strict=True))
     unit = max(map(abs, weights)) * (1 if row.direction or terms[0][1] > 0 else -1)
     spelled = [[*atom, f"{weight / unit:.9e}"] for atom, weight in terms]
     return json.dumps([">=" if row.direction else "==", *spelled])
-
-
-def _atom(atom: int, design: Design, starts: dict[str, int]) -> tuple[Any, ...]:
-    """Name an atom in the user's terms, since its number may change between releases."""
-    kind = [kind for kind in _KINDS if starts[kind] <= atom][-1]
-    place, proxies = atom - starts[kind], design.proxies.names
-    if kind == "shock":
-        return kind, place + design.lags
-    if kind == "proxy":
-        return kind, proxies[place]
-    block, within = divmod(place, len(design.series))
-    if kind == "instrumented_by":
-        return kind, sorted(name for j, name in enumerate(proxies) if block >> j & 1), within
-    return (kind, design.series[within], block) if kind == "irf" else (kind, design.series[within])
 
 
 def _differences(saved: dict[str, Any], stamp: Stamp) -> Iterator[str]:
