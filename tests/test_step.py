@@ -139,7 +139,7 @@ def test_screening_changes_no_draw(monkeypatch):
         monkeypatch.setattr("pymc_svar.restrictions.identification._FEWEST_ROWS_TO_SCREEN", 10**6)
         plain = svar.SVARStep(model=model)
     assert [
-        step._updates[0].stream._plan.identification.screen is None for step in (screened, plain)
+        step._updates[0].stream._plan.identification.screens == () for step in (screened, plain)
     ] == [False, True]
     first, second = (sample(model, 200, step=step) for step in (screened, plain))
     np.testing.assert_array_equal(stacked(first, "shocks_Q"), stacked(second, "shocks_Q"))
