@@ -12,6 +12,7 @@ from pymc_svar.analysis.tables import summary_table, write_table
 from pymc_svar.cone.cone import Cone
 from pymc_svar.data.reading import read_series
 from pymc_svar.model.custom_prior import CustomPrior
+from pymc_svar.model.distributed import sample_on_cluster
 from pymc_svar.model.shocks import Shocks
 from pymc_svar.model.step import SVARStep
 from pymc_svar.model.var import VAR
@@ -70,6 +71,7 @@ __all__ = [
     "recursive",
     "robust_interval",
     "robust_summary",
+    "sample_on_cluster",
     "shock",
     "simultaneous_bands",
     "summary_table",
