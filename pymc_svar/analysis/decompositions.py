@@ -27,12 +27,13 @@ def variance_decomposition(
     named = draws.impact()
     for chunk in draws.chunks(3 * n * (count + n)):
         # The sum of squares over the unnamed shocks is the same for every completion of Q.
+        B = draws.phi.B[chunk]
         rest = draws.phi.L[chunk] @ np.linalg.qr(draws.Q[chunk], mode="complete")[0][..., m:]
         impact, variance = np.concatenate([named[chunk], rest], axis=2), out[chunk]
         variance[:] = 0.0
         with np.errstate(over="ignore", invalid="ignore"):
             for j in range(n):
-                paths = trace_out(draws.phi.B[chunk], design.lags, impact[..., [j]], count, summed)
+                paths = trace_out(B, design.lags, impact[..., [j]], count, summed)
                 variance[:, min(j, m)] += np.cumsum(paths[:, 0] ** 2, axis=1).mT
             total = variance.sum(axis=1, keepdims=True)
         check_overflow(total, "the variances")
@@ -47,7 +48,7 @@ def historical_decomposition(draws: Draws) -> xr.DataArray:
     (T, n), m = design.y.shape, len(draws.shocks)
     out = draws.allocate(len(labels), n, T)
     impact, exploded = draws.impact(), 0
-    for chunk in draws.chunks(2 * n * (T + design.lags) * len(labels) + draws.phi.B[0].size):
+    for chunk in draws.chunks(2 * n * (T + design.lags) * len(labels)):
         u = residuals(draws, chunk)
         shocks = u @ equations(draws, chunk)
         inputs = np.empty((len(u), len(labels) - 1, T, n))

@@ -19,7 +19,10 @@ _CHUNK_SIZE = 2_000_000
 
 @dataclass(frozen=True)
 class Draws:
-    """Draws of phi and of Q (draws, n, m), chain after chain."""
+    """Draws of phi and of Q (draws, n, m), chain after chain.
+
+    Those of a trace are `Stored`, not arrays: take a chunk first, and compute with that.
+    """
 
     design: Design
     shocks: tuple[str, ...]
@@ -30,7 +33,8 @@ class Draws:
 
     def chunks(self, size_per_draw: int) -> Iterator[slice]:
         """Split the draws so that working arrays of that many doubles a draw stay small."""
-        step = math.ceil(_CHUNK_SIZE / size_per_draw)
+        _, n, k = self.phi.B.shape
+        step = math.ceil(_CHUNK_SIZE / (size_per_draw + n * (k + 2 * n)))  # reading may copy
         return (slice(first, first + step) for first in range(0, len(self.phi), step))
 
     def allocate(self, *shape: int, remedy: str = "") -> Floats:
@@ -43,12 +47,29 @@ class Draws:
         )
         return np.empty((len(self.phi), *shape))
 
-    def impact(self) -> Floats:
+    def impact(self, out: Floats | None = None) -> Floats:
         """Return L Q (draws, n, m), with exact zeros where every draw has only rounding error."""
-        impact = self.phi.L @ self.Q
-        spread = np.sqrt(np.einsum("dij,dij->di", self.phi.L, self.phi.L))
-        impact[:, (np.abs(impact) <= 1e-13 * spread[..., None]).all(axis=0)] = 0.0
+        impact = np.empty(self.Q.shape) if out is None else out
+        zero = np.ones(self.Q.shape[1:], dtype=bool)
+        for chunk, values, relative in self._impacts():
+            impact[chunk] = values
+            zero &= (relative <= 1e-13).all(axis=0)
+        impact[:, zero] = 0.0
         return impact
+
+    def impact_extent(self) -> Floats:
+        """Return the maxima (3, n, m) of -L Q, of L Q, and of its size over the series' spread."""
+        maxima = [
+            [-values.min(axis=0), values.max(axis=0), relative.max(axis=0)]
+            for _, values, relative in self._impacts()
+        ]
+        return np.max(maxima, axis=0)
+
+    def _impacts(self) -> Iterator[tuple[slice, Floats, Floats]]:
+        for chunk in self.chunks(5 * math.prod(self.Q.shape[1:])):
+            L = self.phi.L[chunk]
+            values, spread = L @ self.Q[chunk], np.sqrt(np.einsum("dij,dij->di", L, L))
+            yield chunk, values, np.abs(values) / spread[..., None]
 
     def label(self, values: np.ndarray, coords: Mapping[str, Any], name: str) -> xr.DataArray:
         """Restore chain and draw on `values`, whose other axes `coords` labels in order."""

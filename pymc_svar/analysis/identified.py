@@ -18,6 +18,7 @@ from pymc_svar.cone.emptiness import find_center
 from pymc_svar.cone.status import OK, raise_on_failure
 from pymc_svar.cone.subspace import reduce_cone
 from pymc_svar.cone.targets import Bounder, describe_uncertified
+from pymc_svar.restrictions.forms import Ratio
 from pymc_svar.restrictions.identification import Identification
 from pymc_svar.restrictions.implied import implied_ratio_bounds
 from pymc_svar.restrictions.rows import generic_rows, rows_at
@@ -37,6 +38,46 @@ def identified_set(
     progressbar: bool,
 ) -> xr.DataArray:
     """Return bounds with dims (chain, draw, the form's, bound) and their coordinates."""
+    bounds = solve_sets(draws, identification, column, form, bounder, progressbar)
+    for message in concerns(bounds, identification, column, form, bounder, counted=True):
+        warn(message)
+    return bounds
+
+
+def concerns(
+    bounds: xr.DataArray,
+    identification: Identification,
+    column: int,
+    form: object,
+    bounder: Bounder,
+    counted: bool,
+) -> Iterator[str]:
+    """Yield what the user must be told of `bounds`; `counted` adds how many are concerned."""
+    certified = bounds["certified"].values
+    if bounder.method == "auto" and not certified.all():
+        joint = identification.structure.block_of(column) is not None
+        text = describe_uncertified(certified, ratios=isinstance(form, Ratio), joint=joint)
+        text = text if counted else "Some " + text[text.index("bounds") :]
+        yield f"{text} The coordinate `certified` says which."
+    unbounded = np.isinf(bounds.values).any(axis=tuple(range(2, bounds.ndim)))
+    if unbounded.any():
+        count = f"{unbounded.sum():,} of {unbounded.size:,}" if counted else "some"
+        yield (
+            f"The identified set of {bounds.name} is unbounded at {count} draws, where the "
+            "denominator can be zero. Those bounds are infinite, and so is the set of posterior "
+            "means; svar.probability_bounds stays informative."
+        )
+
+
+def solve_sets(
+    draws: Draws,
+    identification: Identification,
+    column: int,
+    form: object,
+    bounder: Bounder,
+    progressbar: bool,
+) -> xr.DataArray:
+    """Return what `identified_set` does, and leave its `concerns` to the caller."""
     target = compile_target(form, draws.design)
     solve = bounder.ratios if target.is_ratio else bounder.linear
     system, structure = identification.systems[column], identification.structure
@@ -83,25 +124,18 @@ def identified_set(
     np.fmin(lower, sampled, out=lower, where=~certified[..., 0])
     np.fmax(upper, sampled, out=upper, where=~certified[..., 1])
     if target.is_ratio:
-        _certify_implied(system, target, out, certified)
+        _certify_implied(draws, system, target, out, certified)
         fixed, values = _constant_ratios(target)
         out[:, fixed], certified[:, fixed] = values[:, None], True
 
-    if bounder.method == "auto" and not certified.all():
-        count = describe_uncertified(certified, ratios=target.is_ratio, joint=block is not None)
-        warn(f"{count} The coordinate `certified` says which.")
-    if (unbounded := np.isinf(out).any(axis=(1, 2))).any():
-        warn(
-            f"The identified set of {target.name} is unbounded at {unbounded.sum():,} of "
-            f"{len(out):,} draws, where the denominator can be zero. Those bounds are infinite, "
-            "and so is the set of posterior means; svar.probability_bounds stays informative."
-        )
+    for chunk in draws.chunks(5 * target.size):  # in place, to spare memory
+        sampled[chunk] = _position(sampled[chunk], lower[chunk], upper[chunk])
     bounds = draws.label(out, target.coords | BOUND, target.name)
     return bounds.assign_coords(
         shock=system.shock,
         **target.labels,
         certified=(bounds.dims, certified.reshape(bounds.shape)),
-        position=(bounds.dims[:-1], _position(sampled, lower, upper).reshape(bounds.shape[:-1])),
+        position=(bounds.dims[:-1], sampled.reshape(bounds.shape[:-1])),
     )
 
 
@@ -134,7 +168,7 @@ def _narrow(
 
 
 def _certify_implied(
-    system: System, target: Target, out: np.ndarray, certified: np.ndarray
+    draws: Draws, system: System, target: Target, out: np.ndarray, certified: np.ndarray
 ) -> None:
     """Certify the values found that reach a limit which the restrictions set at every phi."""
     doubtful = np.flatnonzero(~certified.all(axis=(0, 2)))
@@ -142,7 +176,9 @@ def _certify_implied(
         tops, bottoms = (part.weights[doubtful] for part in target.parts)
         known = inequalities([rows[0] for rows in (*system.zeros, *system.signs)])
         limits = implied_ratio_bounds(tops, bottoms, known)
-        certified[:, doubtful] |= np.isclose(out[:, doubtful], limits, rtol=1e-9, atol=0)
+        for chunk in draws.chunks(8 * len(doubtful)):
+            reached = np.isclose(out[chunk, doubtful], limits, rtol=1e-9, atol=0)
+            certified[chunk, doubtful] |= reached
 
 
 def _constant_ratios(target: Target) -> tuple[np.ndarray, np.ndarray]:

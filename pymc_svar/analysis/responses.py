@@ -1,7 +1,7 @@
 """Impulse responses."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,13 +28,25 @@ def impulse_responses(
     systems: Sequence[System] = (),
 ) -> xr.DataArray:
     """Return responses (chain, draw, shock, series, horizon), marking those that `systems` hold."""
+    impacts = check_scale(draws, scale, draws.impact_extent)
+    return scaled_responses(draws, horizon, cumulative, impacts, systems)
+
+
+def scaled_responses(
+    draws: Draws,
+    horizon: int,
+    cumulative: str | Sequence[str],
+    impacts: Mapping[int, tuple[int, float]],
+    systems: Sequence[System],
+) -> xr.DataArray:
+    """Return the responses with the `impacts` that `check_scale` has approved."""
     design, count = draws.design, count_horizons(horizon)
     summed, (_, n, m) = cumulated_series(cumulative, design), draws.Q.shape
     out = draws.allocate(m, n, count, remedy=", use a nearer horizon")
-    impact = draws.impact()
-    for column, pair in _scales(scale, draws.shocks).items():
-        impact[:, :, column] *= _scale_factors(draws, impact, column, pair)[:, None]
+    impact = draws.impact(out[..., 0].mT)
     for chunk in draws.chunks(n * m * count):
+        for column, (i, size) in impacts.items():
+            impact[chunk, :, column] *= (size / impact[chunk, i, column])[:, None]
         out[chunk] = trace_out(draws.phi.B[chunk], design.lags, impact[chunk], count, summed).mT
         check_overflow(out[chunk], "the responses")
 
@@ -71,34 +83,46 @@ def trace_out(
     return paths.transpose(0, 3, 1, 2)
 
 
+def check_scale(
+    draws: Draws, scale: Scale | None, extent: Callable[[], Floats]
+) -> dict[int, tuple[int, float]]:
+    """Map each scaled shock to a series and its impact; `extent` is `Draws.impact_extent`."""
+    pairs = _scales(scale, draws.shocks)
+    impacts = {column: _read_pair(pair, draws.design) for column, pair in pairs.items()}
+    if not impacts:
+        return impacts
+    below, above, relative = extent()
+    for column, (i, _) in impacts.items():
+        subject = f"The impact of the shock {draws.shocks[column]!r} on {pairs[column][0]!r}"
+        if relative[i, column] <= 1e-11:
+            raise ValueError(
+                f"{subject} is restricted to zero, so `scale` cannot fix it. Scale by another "
+                "series, or name the shocks to scale, as in scale={'monetary': ('ffr', 0.25)}."
+            )
+        if below[i, column] > 0 and above[i, column] > 0:
+            warn(
+                f"{subject} takes both signs, so scaling by it reverses the shock at some draws "
+                "and gives very heavy tails. Restrict that sign, or scale by another series."
+            )
+    return impacts
+
+
 def _scales(scale: Scale | None, shocks: tuple[str, ...]) -> dict[int, Any]:
     if isinstance(scale, Mapping):
         return {position("shock", shock, shocks): pair for shock, pair in scale.items()}
     return {} if scale is None else dict.fromkeys(range(len(shocks)), scale)
 
 
-def _scale_factors(draws: Draws, impact: Floats, column: int, pair: Any) -> Floats:
+def _read_pair(pair: Any, design: Design) -> tuple[int, float]:
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise TypeError(
             f"`scale` must be a pair such as ('ffr', 0.25), or a dict from shocks to pairs, not "
             f"{pair!r}."
         )
-    i, size = position("series", pair[0], draws.design.series), finite_array("scale", pair[1])
+    i, size = position("series", pair[0], design.series), finite_array("scale", pair[1])
     if size.ndim or size == 0:
         raise ValueError(f"The impact in `scale` must be one nonzero number, not {pair[1]!r}.")
-    own = impact[:, i, column]
-    subject = f"The impact of the shock {draws.shocks[column]!r} on {pair[0]!r}"
-    if (np.abs(own) <= 1e-11 * np.linalg.norm(draws.phi.L[:, i], axis=1)).all():
-        raise ValueError(
-            f"{subject} is restricted to zero, so `scale` cannot fix it. Scale by another series, "
-            "or name the shocks to scale, as in scale={'monetary': ('ffr', 0.25)}."
-        )
-    if own.min() < 0 < own.max():
-        warn(
-            f"{subject} takes both signs, so scaling by it reverses the shock at some draws and "
-            "gives very heavy tails. Restrict that sign, or scale by another series."
-        )
-    return size / own
+    return i, float(size)
 
 
 def _restricted(system: System, design: Design, count: int, summed: list[int]) -> dict[str, Any]:

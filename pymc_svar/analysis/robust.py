@@ -10,9 +10,12 @@ import xarray as xr
 
 from pymc_svar._arguments import finite_array
 from pymc_svar._jit import Floats, Integers, kernel
+from pymc_svar._limits import enforce
 
 _SAMPLE = ("chain", "draw")
 _PER_DRAW = ("certified", "position")
+# Doubles that a summary copies at once.
+_BLOCK = 1_000_000
 
 
 def posterior_mean_set(bounds: xr.DataArray) -> xr.DataArray:
@@ -155,6 +158,7 @@ def robust_summary(
     >>> svar.robust_summary(bounds, shocks.evaluate(idata, "supply", form)).shape
     (3, 12)
     """
+    bounds = _checked(bounds)
     robust = robust_interval(bounds, prob)
     values = matching_values(bounds, values)
     points = values.expand_dims(bound=2, axis=-1)
@@ -216,6 +220,7 @@ def matching_values(bounds: xr.DataArray, values: xr.DataArray) -> xr.DataArray:
         raise ValueError(f"Their labels differ. {mismatch}") from None
     if values.shape != lower.shape:
         raise ValueError(f"Their shapes differ: {lower.shape} and {values.shape}. {mismatch}")
+    values = values.compute()
     inside = np.clip(values.values, lower.values, upper.values)
     sample = tuple(lower.get_axis_num([dim for dim in _SAMPLE if dim in lower.dims]))
     room = 1e-6 * np.abs(inside).mean(axis=sample, keepdims=True) + 1e-12 * np.abs(inside).max()
@@ -232,6 +237,7 @@ def matching_values(bounds: xr.DataArray, values: xr.DataArray) -> xr.DataArray:
 
 
 def _checked(bounds: object) -> xr.DataArray:
+    """Return valid `bounds` in memory; lazy ones are computed once, with their coordinates."""
     if (
         not isinstance(bounds, xr.DataArray)
         or bounds.sizes.get("bound") != 2
@@ -241,7 +247,14 @@ def _checked(bounds: object) -> xr.DataArray:
             "`bounds` must be a DataArray with draw and bound dims, such as "
             "shocks.identified_set(...) returns."
         )
-    if not (bounds.isel(bound=0).values <= bounds.isel(bound=1).values).all():
+    if bounds.chunks:
+        remedy = "Summarise a part at a time, as with bounds.sel(horizon=slice(0, 11))"
+        enforce("result_bytes", bounds.nbytes, "The size of the bounds in bytes", remedy)
+    bounds = bounds.compute()
+    lower, upper = bounds.variable.transpose("bound", "draw", ...).values
+    step = 1 + _BLOCK // max(lower[0].size, 1)
+    blocks = (slice(first, first + step) for first in range(0, len(lower), step))
+    if not all((lower[block] <= upper[block]).all() for block in blocks):
         raise ValueError(
             "Some bounds are missing, or have their lower end above their upper end. To reverse "
             "a sign, bound the negated form."
@@ -251,12 +264,21 @@ def _checked(bounds: object) -> xr.DataArray:
 
 def _summarise(bounds: xr.DataArray, statistic: Callable[[Floats, Floats], Any]) -> xr.DataArray:
     """Apply `statistic` to the lower and upper bounds, each as (elements, draws)."""
-    sample = [dim for dim in _SAMPLE if dim in _checked(bounds).dims]
+    bounds = _checked(bounds)
+    sample = [dim for dim in _SAMPLE if dim in bounds.dims]
     ordered = bounds.transpose("bound", ..., *sample)
     count = math.prod(bounds.sizes[dim] for dim in sample)
-    lower, upper = np.ascontiguousarray(ordered.values, np.float64).reshape(2, -1, count)
     result = ordered.drop_vars(_PER_DRAW, errors="ignore").isel(dict.fromkeys(sample, 0), drop=True)
-    result = result.copy(data=np.reshape(statistic(lower, upper), result.shape))
+    values, ends = ordered.values[:, None], np.empty((2, result.size // 2))
+    step = 1 + _BLOCK // (2 * count)
+    for first in range(0, ends.shape[1], step):
+        elements = np.arange(first, min(first + step, ends.shape[1]))
+        places: Any = np.unravel_index(elements, (1, *result.shape[1:]))
+        block = values[:, *places]
+        ends[:, elements] = statistic(
+            *np.ascontiguousarray(block, np.float64).reshape(2, -1, count)
+        )
+    result = result.copy(data=ends.reshape(result.shape))
     if "certified" in bounds.coords:
         certified = bounds["certified"].variable
         result = result.assign_coords(certified=certified.all([*sample, "bound"]))

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_svar._arguments import position
+from pymc_svar.analysis.chunked import is_chunked, lazy_responses
 from pymc_svar.analysis.decompositions import historical_decomposition, variance_decomposition
 from pymc_svar.analysis.draws import Draws
 from pymc_svar.analysis.evaluation import evaluate
@@ -80,7 +81,8 @@ class Results:
         Returns
         -------
         xarray.DataArray, dims (chain, draw, shock, series, horizon)
-            Its attribute ``restricted`` tells `plot_responses` which horizons to mark.
+            Its attribute ``restricted`` tells `plot_responses` which horizons to mark. If the
+            posterior is chunked, it is lazy, with the same chunks of chains and draws.
 
         Examples
         --------
@@ -90,8 +92,9 @@ class Results:
         >>> round(float(responses.sel(series="output", horizon=0).min()), 12)
         1.0
         """
-        systems = self._identification.systems
-        return impulse_responses(self._draws(idata), horizon, cumulative, scale, systems)
+        draws = self._draws(idata)
+        respond = lazy_responses if is_chunked(draws) else impulse_responses
+        return respond(draws, horizon, cumulative, scale, self._identification.systems)
 
     def variance_decomposition(
         self, idata: Any, horizon: int, *, cumulative: str | Sequence[str] = ()

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar._arguments import position, whole_number
+from pymc_svar.analysis.chunked import is_chunked, lazy_identified_set
 from pymc_svar.analysis.diagnosis import Diagnosis, diagnose
 from pymc_svar.analysis.identified import identified_set
 from pymc_svar.analysis.sampler_check import SamplerCheck, check_sampler
@@ -86,7 +87,8 @@ class SetResults(Results):
             and with a warning under ``"auto"``. That is usual for a shock that is
             set-identified together with others. The coordinate ``position`` says where the
             sampled value lies in its set, from 0 to 1; tables and plots use it to refuse the
-            values of another quantity.
+            values of another quantity. If the posterior is chunked, all three are lazy, with the
+            same chunks of chains and draws, and the warnings come when they are computed.
 
         See Also
         --------
@@ -102,9 +104,10 @@ class SetResults(Results):
         """
         column = position("shock", shock, self._identification.names)
         bounder = choose_bounder(method, max_rays, max_combinations)
-        return identified_set(
-            self._draws(idata), self._identification, column, form, bounder, progressbar
-        )
+        draws = self._draws(idata)
+        if is_chunked(draws):
+            return lazy_identified_set(draws, self._identification, column, form, bounder)
+        return identified_set(draws, self._identification, column, form, bounder, progressbar)
 
     def diagnose(self, *, draws: int = 1000, random_seed: Seed = None) -> Diagnosis:
         """Say why the identified set is empty or tight. It needs no trace.

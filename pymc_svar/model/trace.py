@@ -1,12 +1,13 @@
 """Read one VAR's draws and statistics from a trace of either PyMC version."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
 from pymc_svar._jit import Floats
 from pymc_svar.analysis.draws import Draws
+from pymc_svar.analysis.stored import Stored, incomplete
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.reduced_form.process import ReducedForm
 
@@ -16,13 +17,13 @@ def read_draws(idata: Any, reduced: ReducedForm, name: str, shocks: tuple[str, .
     posterior, design, var = _group(idata, "posterior"), reduced.design, reduced.name
     series = {f"{var}_series": design.series}
     B = _matrices(posterior, f"{var}_B", {**series, f"{var}_regressor": design.regressors})
-    Sigma = _matrices(posterior, f"{var}_Sigma", {**series, f"{var}_series_aux": design.series})
+    square = {**series, f"{var}_series_aux": design.series}
+    L = _matrices(posterior, f"{var}_Sigma", square, factor=True)
     Q = _matrices(posterior, f"{name}_Q", {f"{name}_basis": design.series, f"{name}_shock": shocks})
-    L = np.ascontiguousarray(np.linalg.cholesky(Sigma), dtype=np.float64)
-    g = np.empty((*L.shape[:2], 0))
+    chain, draw = posterior["chain"].values, posterior["draw"].values
+    g = cast(Floats, Stored(f"{var}_g", np.empty((len(chain), len(draw), len(design.series), 0))))
     if design.proxies.names:
         g = _matrices(posterior, f"{var}_g", {**series, f"{var}_proxy": design.proxies.names})
-    chain, draw = posterior["chain"].values, posterior["draw"].values
     return Draws(design, shocks, Phi(B, L, g), Q, chain, draw)
 
 
@@ -45,7 +46,9 @@ def _group(idata: Any, name: str) -> Any:
         ) from None
 
 
-def _matrices(posterior: Any, name: str, coords: dict[str, tuple[str, ...]]) -> Floats:
+def _matrices(
+    posterior: Any, name: str, coords: dict[str, tuple[str, ...]], factor: bool = False
+) -> Floats:
     if name not in posterior:
         raise ValueError(
             f"The trace has no variable {name!r}. Pass a trace of this model, sampled without "
@@ -67,10 +70,7 @@ def _matrices(posterior: Any, name: str, coords: dict[str, tuple[str, ...]]) -> 
                 f"The trace is from another model: its {dim} are {', '.join(found)}, and this "
                 f"model's are {', '.join(labels)}. Pass the trace that this model gave."
             )
-    values = array.transpose(*dims).values
-    if not values.size or not np.isfinite(values).all():
-        raise ValueError(
-            f"{name!r} in the trace has {'missing values' if values.size else 'no draws'}. Select "
-            "the chains and draws that are complete, as in idata.sel(draw=slice(0, 499))."
-        )
-    return np.require(values.reshape(-1, *values.shape[2:]), np.float64, ["C", "W"])
+    if not array.size:
+        raise ValueError(incomplete(name, "no draws"))
+    array = array.transpose(*dims)
+    return cast(Floats, Stored(name, array.data if array.chunks else array.values, factor))
