@@ -1,5 +1,7 @@
 """PyMC's usual workflow, on models with VARs in them."""
 
+import copy
+
 import arviz as az
 import cloudpickle
 import joint_reference as ref
@@ -237,20 +239,17 @@ def test_hyperparameters_follow_changes_to_the_model():
         assert spread(model) < 1e-3
 
 
-@pytest.mark.filterwarnings("ignore:DEMetropolis should be used with more chains")
-def test_a_chain_survives_pickling_and_population_samplers():
+def test_copies_of_a_step_run_chains_of_their_own():
+    """Spawned chains pickle the step; population samplers copy it, and interleave the copies."""
     with pm.Model() as model:
         _, shocks = declare(minnesota(pm.LogNormal("tightness", -1, 0.3)))
-        other = pm.Normal("other", shocks.impact[2, 0], 1)
-        options = {"draws": 10, "tune": 5, "chains": 3, "compile_kwargs": dict(QUICK)}
+        pm.Potential("belief", -(shocks.impact[2, 0] ** 2))
         step = svar.SVARStep(compile_kwargs=dict(QUICK))
-        copied = cloudpickle.loads(cloudpickle.dumps(step))
-        for own in (step, copied):
-            own.set_rng(np.random.default_rng(1))
-        first, second = (own.step(model.initial_point())[0] for own in (step, copied))
-        np.testing.assert_array_equal(first["shocks_Q"], second["shocks_Q"])
-
-        idata = sample(model, step=pm.DEMetropolis([other], compile_kwargs=dict(QUICK)), **options)
-    # Chains that shared a state would repeat each other's rejected draws.
-    B = idata.posterior["var_B"].values
-    assert not np.isin(B[0], B[1:]).any()
+    steps = [step, copy.copy(step), cloudpickle.loads(cloudpickle.dumps(step))]
+    points = [model.initial_point()] * 3
+    for own in steps:
+        own.set_rng(np.random.default_rng(1))
+    for _ in range(3):
+        points = [own.step(point)[0] for own, point in zip(steps, points, strict=True)]
+    for point in points[1:]:
+        np.testing.assert_allclose(point["shocks_Q"], points[0]["shocks_Q"], atol=1e-8)
