@@ -99,6 +99,11 @@ class Combined(SetResults):
         0.0
         """
         self._draws(idata)  # refuses the trace of another model
+        if self._identification.joint:
+            raise ValueError(
+                'Under prior="joint" the sampler discards pairs of (B, Sigma) and Q, and never '
+                "tests the set. shocks.diagnose().empty_probability gives the figure."
+            )
         if self._is_marked(idata, INFORMED):
             raise NotImplementedError(
                 f"Other terms of the model inform the VAR {self._reduced.name!r}, so the sampler's "
@@ -128,6 +133,12 @@ class Combined(SetResults):
     @functools.wraps(SetResults.identified_set)
     def identified_set(self, idata: Any, *args: Any, **kwargs: Any) -> xr.DataArray:  # noqa: D102
         self._draws(idata)
+        if self._identification.joint:
+            raise ValueError(
+                'Under prior="joint" the draws of (B, Sigma) are weighted by the volume of their '
+                "sets, so bounds over them would not be robust to the prior for Q. Sample with "
+                'prior="conditional" for identified sets and robust summaries.'
+            )
         if self._is_marked(idata, INFORMED_BY_SHOCKS):
             raise NotImplementedError(
                 "Other terms of the model depend on the shocks, so the posterior of (B, Sigma) "

@@ -1,6 +1,7 @@
 """What the variables of one VAR carry with them, so that copies of a model can be sampled."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.reduced_form.priors import ConjugatePrior
 from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.restrictions.identification import Identification
+from pymc_svar.restrictions.joint import JointTest
 
 # A VAR has g only with proxies, and the last two only with shocks.
 ROLES = ("B", "Sigma", "g", "Q", "impact")
@@ -35,6 +37,12 @@ class Component:
     def identify(self, identification: Identification) -> None:
         """Add the shocks."""
         self.identification, self._start = identification, {}
+
+    @cached_property
+    def joint_test(self) -> JointTest:
+        """The restrictions as the joint prior tests them."""
+        assert self.identification
+        return JointTest(self.identification)
 
     def start(self, role: str) -> Floats:
         """Return an initial value. No chain starts there, but other terms must be finite at it."""

@@ -98,7 +98,12 @@ def _attempt(
     else:
         B, L = draw_phi(prior, count, rng)
     phi, Q = Phi(np.array(B, order="C"), L, np.empty((*L.shape[:2], 0)))[reduced.admits(B)], None
-    if component.identification and len(phi):
+    if component.identification and component.identification.joint:
+        test = component.joint_test
+        proposed = test.propose(len(phi), rng)
+        met = test.holds(phi, proposed)
+        phi, Q = phi[met], proposed[met].mT
+    elif component.identification and len(phi):
         status, Q, _ = component.identification.sample(phi, DEFAULT_SAMPLER, rng)
         phi, Q = phi[status == OK], Q[status == OK]
     return {role: values[0] for role, values in by_role(phi, Q).items()} if len(phi) else None

@@ -11,6 +11,7 @@ from pymc_svar.model.updates.custom import Custom
 from pymc_svar.model.updates.hierarchical import Hierarchical
 from pymc_svar.model.updates.independent import Independent
 from pymc_svar.model.updates.informed import Informed
+from pymc_svar.model.updates.joint import Joint
 from pymc_svar.model.updates.markov import Reversible
 
 # Statistics, after the VAR's name, that mark a trace in which other terms inform it.
@@ -54,6 +55,15 @@ class Cluster:
     def update(self, options: Options) -> Update:
         """Return the update of these VARs, after a trial run."""
         terms, outside = self.prior_terms, self.outside_terms
+        for group in self.groups:
+            if group.identification and group.identification.joint:
+                if outside:
+                    raise NotImplementedError(
+                        f"{outside[0].name!r} depends on the VAR {group.reduced.name!r} or its "
+                        'shocks, which prior="joint" does not support. Use prior="conditional", '
+                        "or read them only through pm.Deterministic."
+                    )
+                return Joint(group, options)
         if not outside and not self.groups[0].parents:
             return Independent(self.groups[0], options)
         if self._is_custom:

@@ -11,8 +11,10 @@ from pymc_svar.model._pymc.variables import add_variable, current_model, reserve
 from pymc_svar.model.combined import Combined
 from pymc_svar.model.stamp import stamp_shocks
 from pymc_svar.model.var import VAR
+from pymc_svar.reduced_form.priors import ConjugatePrior
 from pymc_svar.restrictions.forms import Restriction
 from pymc_svar.restrictions.identification import identify
+from pymc_svar.restrictions.joint import check_joint
 
 _CHECK_DRAWS = 8
 
@@ -33,9 +35,11 @@ class Shocks(Combined):
     var : VAR
     restrictions : dict of str to list of restrictions
         The restrictions on each shock. The order of the shocks changes no answer.
-    prior : {"conditional"}
-        (B, Sigma) follows its posterior, cut to where the identified set is not empty, and Q
-        given (B, Sigma) is uniform on that set.
+    prior : {"conditional", "joint"}
+        Under both, Q given (B, Sigma) is uniform on the identified set. Under ``"conditional"``,
+        (B, Sigma) follows its posterior, cut to where that set is not empty. Under ``"joint"``,
+        the prior of Uhlig (2005), it is also weighted by the volume of the set; that prior takes
+        no zero or narrative restrictions.
 
     Attributes
     ----------
@@ -73,12 +77,15 @@ class Shocks(Combined):
     ) -> None:
         model = current_model("Shocks")
         self.name = reserve(model, name, ("Q", "impact", "basis", "shock"))
-        one_of("prior", prior, ("conditional",))
+        joint = one_of("prior", prior, ("conditional", "joint")) == "joint"
         _check_var(model, var)
         _check_names(restrictions)
         self._reduced = reduced = var._reduced
         phi = reduced.draw_unchecked(_CHECK_DRAWS, np.random.default_rng(0))
-        self._identification = identification = identify(restrictions, reduced.design, phi)
+        self._identification = identification = identify(restrictions, reduced.design, phi, joint)
+        if joint:
+            check_joint(identification)
+            _check_fixed_prior(var)
         self._stamps = stamp_shocks(model, name, var._stamp, identification, prior)
 
         basis, shock = f"{self.name}_basis", f"{self.name}_shock"
@@ -93,8 +100,11 @@ class Shocks(Combined):
 
     def __repr__(self) -> str:
         lines = [f"Shocks {self.name!r} of the VAR {self._reduced.name!r}"]
-        for system in self._identification.systems:
+        identification = self._identification
+        lines[0] += ", under the joint prior" if identification.joint else ""
+        for system, layout in zip(identification.systems, identification.layouts, strict=True):
             counts = f"zero rows: {len(system.zeros)}, sign rows: {len(system.signs)}"
+            counts += "; point-identified" if layout.dimension == 1 else ""
             lines += [f"  {system.shock} ({counts})", *(f"    {r!r}" for r in system.written)]
         return "\n".join(lines)
 
@@ -113,6 +123,14 @@ def _check_var(model: Any, var: object) -> None:
                 f"The VAR {var.name!r} already has a svar.Shocks. To compare sets of "
                 "restrictions, give each its own svar.VAR or its own model."
             )
+
+
+def _check_fixed_prior(var: VAR) -> None:
+    if not isinstance(var._component.prior, ConjugatePrior):
+        raise NotImplementedError(
+            f'prior="joint" needs a conjugate prior with fixed hyperparameters, but the VAR '
+            f'{var.name!r} has PyMC variables. Fix them, or use prior="conditional".'
+        )
 
 
 def _check_names(restrictions: object) -> None:

@@ -70,10 +70,15 @@ def log_density(posterior: Posterior, B: Floats, L: Floats) -> float:
 
 def draw_phi(posterior: Posterior, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Draw B (count, n, k) and the Cholesky factor L (count, n, n) of Sigma."""
-    n, k = posterior.mean.shape
     L = draw_inverse_wishart(posterior.scale_root, posterior.dof, count, rng)
-    noise = multiply(rng.standard_normal((count * n, k)), posterior.root)
-    return posterior.mean + L @ noise.reshape(count, n, k), L
+    return draw_B(posterior, L, rng), L
+
+
+def draw_B(posterior: Posterior, L: Floats, rng: np.random.Generator) -> Floats:
+    """Draw B (draws, n, k) given each Cholesky factor `L` (draws, n, n)."""
+    n, k = posterior.mean.shape
+    noise = multiply(rng.standard_normal((len(L) * n, k)), posterior.root)
+    return posterior.mean + L @ noise.reshape(len(L), n, k)
 
 
 def draw_inverse_wishart(

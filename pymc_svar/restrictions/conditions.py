@@ -48,6 +48,8 @@ class Nonlinear:
         For each condition, the shock that lists it and the restriction's number there.
     spelled : frozenset of (str, str)
         That shock's name and the condition in the user's terms, for the stamp of a saved trace.
+    narratives : tuple of (int, int)
+        The sources that speak of shocks at given dates.
     program : Program
         Builds the rows of `wiring`, and then the atoms of the `squares`, whose `left` and `right`
         are positions among those.
@@ -55,6 +57,7 @@ class Nonlinear:
 
     sources: tuple[tuple[int, int], ...]
     spelled: frozenset[tuple[str, str]]
+    narratives: tuple[tuple[int, int], ...]
     wiring: Wiring
     program: Program
     squares: tuple[_Square, ...]
@@ -130,7 +133,10 @@ def compile_conditions(systems: Sequence[System], design: Design) -> Nonlinear |
         frozenset((names[j], text) for text, (j, _), _ in found),
         compile_rows(stack(blocks), design),
     )
-    return Nonlinear(tuple(sources), spelled, wiring, program, placed, np.array(offsets))
+    narratives = tuple(source for _, source, condition in found if _is_narrative(condition, design))
+    return Nonlinear(
+        tuple(sources), spelled, narratives, wiring, program, placed, np.array(offsets)
+    )
 
 
 def _conditions(
@@ -215,6 +221,12 @@ def _contributions(restriction: Contribution, owner: int, design: Design) -> Ite
             responses = tuple(irf + i + n * lag for lag in range(last - first + 1))
             shocks = tuple(range(shock + last, shock + first - 1, -1))
             yield _Condition(0.0, (), (_Square(owner, way, 1.0, responses, shocks),))
+
+
+def _is_narrative(condition: _Condition, design: Design) -> bool:
+    atoms = [atom for _, own, _ in condition.rows for atom in own]
+    atoms += [square.right[0] for square in condition.squares]
+    return any(name_atom(atom, design)[0] == "shock" for atom in atoms)
 
 
 def _spell(condition: _Condition, names: Sequence[str], design: Design) -> str:

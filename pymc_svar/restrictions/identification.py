@@ -31,7 +31,8 @@ class Identification:
     `program` builds the rows of one system after another, and `generic` holds each one's at the
     same generic phi. Each of the `screens` builds one system's zero rows and a few of its sign
     rows. Where those conflict the whole set is empty, so the remaining rows need not be built.
-    `nonlinear` holds the restrictions that are not cones, if there are any.
+    `nonlinear` holds the restrictions that are not cones, if there are any. `joint` says that
+    the prior is the joint one; it leaves the set, and Q given phi, as they are.
     """
 
     design: Design
@@ -40,6 +41,7 @@ class Identification:
     generic: tuple[Floats, ...]
     structure: Structure
     nonlinear: Nonlinear | None
+    joint: bool = False
     screens: tuple[tuple[Program, Layout], ...] = ()
 
     @property
@@ -134,7 +136,9 @@ class Identification:
         return describe_conflicts(self.systems, self.structure, self.cones(phi))
 
 
-def identify(restrictions: Mapping[str, object], design: Design, phi: Phi) -> Identification:
+def identify(
+    restrictions: Mapping[str, object], design: Design, phi: Phi, joint: bool = False
+) -> Identification:
     """Bind and check the restrictions; `phi` holds a few draws at which faults can show."""
     if len(restrictions) > (n := len(design.series)):
         raise ValueError(
@@ -151,7 +155,7 @@ def identify(restrictions: Mapping[str, object], design: Design, phi: Phi) -> Id
     structure = find_structure(
         generic, zero_rows, list(restrictions), nonlinear.wiring if nonlinear else None
     )
-    identification = Identification(design, systems, program, generic, structure, nonlinear)
+    identification = Identification(design, systems, program, generic, structure, nonlinear, joint)
     if len(systems) > 1:
         check_interplay(systems, structure, identification.cones(phi), nonlinear, phi)
     return identification
