@@ -155,6 +155,25 @@ def test_chains_mix_on_a_sliver(request):
     assert draw(sliver(1e-6), None, 20).sweeps.max() < 3000
 
 
+@pytest.mark.parametrize(("n", "zeros"), [(3, ["", ""]), (4, ["", ""]), (4, ["a", ""])])
+def test_proposals_inside_a_wedge_keep_the_measure(n, zeros):
+    """The wedge's angle, as the first column sees it, varies by half over that column's cone."""
+    e = np.eye(n)
+    signs = [
+        np.array([e[0] - e[1], e[1], e[2], 0.1 * e[0] - e[2]]),
+        np.array([e[1], 0.3 * e[2] - e[1]]),
+    ]
+    rows = [e[3:] if word else e[:0] for word in zeros]
+    rng = np.random.default_rng(0)
+    if zeros[0]:
+        truth = haar.unweighted_sequence(signs, rows, 500_000, rng)
+    else:
+        truth = haar.rejection(signs, 2000, rng)
+    sets = draw(signs, rows, 3000)
+    assert not sets.sweeps.any()
+    assert_same_distribution(features(sets.Q), features(truth))
+
+
 def islands():
     """In the plane, two arcs of Q that no small move connects; one is thrice the other."""
 

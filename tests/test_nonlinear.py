@@ -4,10 +4,19 @@ import functools
 
 import haar
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 import reference
-from support import assert_same_distribution, data_file, sample, simulated, stacked
+from scipy import stats
+from support import (
+    assert_same_distribution,
+    assert_same_share,
+    data_file,
+    sample,
+    simulated,
+    stacked,
+)
 
 import pymc_svar as svar
 from examples import oil_market
@@ -161,6 +170,42 @@ def test_a_failed_search_is_undecided_and_a_small_set_is_found():
     # In three dimensions, a coordinate of a uniform unit vector is uniform.
     place = (stacked(idata, "shocks_impact")[:, 0, 0] - level) / (variance**0.5 - level)
     assert_same_distribution(place, np.linspace(0, 1, 5000))
+
+
+@pytest.mark.filterwarnings("ignore:The restrictions cannot tell apart")
+@pytest.mark.parametrize("second", [False, True])
+def test_chains_weigh_two_opposite_caps(second):
+    """In 10 dimensions, a high share leaves two small caps, which a sign cuts unequally."""
+    values = np.random.default_rng(0).standard_normal((2000, 10))
+    values[:, 0] += 0.04 * values[:, 9]
+    data = pd.DataFrame(values, columns=list("abcdefghij"))
+    restrictions = {"main": [irf("a") >= 0, variance_share("j", 0) >= 0.97]}
+    model, _ = declare(restrictions | ({"second": [irf("b") >= 0]} if second else {}), data)
+    idata, rng = sample(model, 200), np.random.default_rng(0)
+    assert idata.sample_stats["gibbs_sweeps"].all()
+    assert not idata.sample_stats["undecided_sets"].any()
+
+    # Along the share's axis, the square of a uniform unit vector's coordinate follows a beta law.
+    Sigma = stacked(idata, "var_Sigma")
+    correlation = Sigma[:, 0, 9] / np.sqrt(Sigma[:, 0, 0] * Sigma[:, 9, 9])
+    law = stats.beta(0.5, 4.5)
+    share = law.isf(law.sf(0.97) * rng.random((20_000, 1)))
+    across = np.sqrt(1 - share) * reference.unit(rng.standard_normal((20_000, 9)))[:, :1]
+    lower_cap = np.mean(across * np.sqrt(1 - correlation**2) > correlation * share**0.5, axis=0)
+    assert 0.05 < lower_cap.mean() < 0.3
+    found = np.mean(stacked(idata, "shocks_impact")[:, 9, 0] < 0)
+    assert_same_share(found, 200, lower_cap.mean(), 20_000)
+
+
+@pytest.mark.parametrize("data", [DATA, DATA.iloc[:, ::-1]])
+def test_a_bound_that_the_zeros_reach_exactly_discards_nothing(data):
+    restrictions = svar.recursive(list(DATA))
+    restrictions["output"].append(variance_share("output", 0).between(0.01, 1))
+    restrictions["rate"].append(variance_share("output", range(3)).between(0, 0.99))
+    model, shocks = declare(restrictions, data)
+    idata = sample(model, 100)
+    assert shocks.empty_probability(idata) == 0
+    assert not idata.sample_stats["undecided_sets"].any()
 
 
 def test_a_point_that_fails_is_empty():

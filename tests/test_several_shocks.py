@@ -113,6 +113,19 @@ def test_the_order_of_the_shocks_changes_no_draw():
         np.testing.assert_allclose(run.sel(shocks_shock=list(restrictions)), runs[0], atol=1e-9)
 
 
+@pytest.mark.parametrize("form", [irf, a0])
+def test_the_units_of_the_data_change_no_draw(form):
+    impacts = []
+    for c in (1, 1e12):
+        tied = form("output") == (c if form is irf else 1 / c) * form("prices")
+        restrictions = {"a": [tied, irf("rate") >= 0], "b": [form("prices") == 0, *DEMAND]}
+        units = np.array([c, 1, 1, 1])
+        impacts.append(
+            stacked(fit(restrictions, 20, DATA * units)[1], "shocks_impact") / units[:, None]
+        )
+    np.testing.assert_allclose(*impacts, atol=1e-8)
+
+
 def test_the_order_of_the_series_changes_no_answer():
     restrictions = {"supply": [*SUPPLY, irf("money") == 0], "demand": [*DEMAND, a0("money") == 0]}
     first, second = (

@@ -121,7 +121,9 @@ class VAR:
             f"{self.name}_{dim}" for dim in ("series", "series_aux", "regressor", "date")
         )
         model.add_coords({rows: design.series, columns: design.series})
-        model.add_coords({regressors: design.regressors, dates: design.calendar.index[lags:]})
+        # As NumPy's own scalars; ArviZ would copy each Timestamp, several times for every trace.
+        labels = design.calendar.index[lags:].to_numpy()
+        model.add_coords({regressors: design.regressors, dates: labels})
         self.Sigma = add_variable(model, name, "Sigma", component, (rows, columns), parents)
         self.B = add_variable(model, name, "B", component, (rows, regressors), [self.Sigma])
         if names := design.proxies.names:

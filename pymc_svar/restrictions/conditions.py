@@ -2,14 +2,24 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from pymc_svar._arguments import position
-from pymc_svar.cone.columns.conditions import LARGEST, OVERWHELMING, TERM, Conditions, Wiring
+from pymc_svar._jit import Floats
+from pymc_svar.cone.columns.conditions import (
+    LARGEST,
+    OVERWHELMING,
+    TERM,
+    Conditions,
+    Wiring,
+    condition_slacks,
+)
+from pymc_svar.cone.columns.frames import orthonormalise
+from pymc_svar.cone.columns.structure import Structure, split_spaces
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.restrictions.binding import bind, stack
@@ -18,6 +28,8 @@ from pymc_svar.restrictions.nonlinear import Contribution
 from pymc_svar.restrictions.quantity import Quantity
 from pymc_svar.restrictions.rows import Program, compile_rows, first_atom, name_atom, rows_at
 from pymc_svar.restrictions.system import System
+
+_ROUNDING = 1e-12
 
 
 class _Square(NamedTuple):
@@ -53,6 +65,8 @@ class Nonlinear:
     program : Program
         Builds the rows of `wiring`, and then the atoms of the `squares`, whose `left` and `right`
         are positions among those.
+    idle : ndarray of bool, optional
+        The conditions that the zeros make equalities, and that rounding error must not decide.
     """
 
     sources: tuple[tuple[int, int], ...]
@@ -62,6 +76,7 @@ class Nonlinear:
     program: Program
     squares: tuple[_Square, ...]
     offsets: np.ndarray
+    idle: np.ndarray | None = None
 
     def at(self, phi: Phi) -> Conditions:
         """Build the terms, with each condition scaled to be of order one."""
@@ -86,7 +101,20 @@ class Nonlinear:
         sizes[sizes == 0] = 1.0
         rows = np.ascontiguousarray(rows / sizes[:, self.wiring.rows[:, 0], None])
         matrices /= sizes[:, self.wiring.matrices[:, 0], None, None]
-        return Conditions(rows, matrices, self.offsets / sizes)
+        conditions = Conditions(rows, matrices, self.offsets / sizes)
+        return conditions if self.idle is None else conditions.without(self.idle)
+
+    def given(self, structure: Structure, cones: Sequence[Floats], phi: Phi) -> "Nonlinear":
+        """Mark the idle conditions, as they show at a few draws of `phi` and its `cones`."""
+        (block,) = (block for block in structure.blocks if block.has_conditions)
+        zeros = [cones[j][:, :, : structure.families[j].layout.zero_rows] for j in block.columns]
+        bases = np.stack([split_spaces(np.ascontiguousarray(rows)) for rows in zeros], axis=1)
+        points, slacks = np.random.default_rng(0).standard_normal(bases.shape[:3]), []
+        for own, Q, rows, matrices, offsets in zip(bases, points, *self.at(phi), strict=True):
+            orthonormalise(block.pattern, own, Q)
+            wiring, no_slopes = block.pattern.wiring, np.empty((0, 0, 0))
+            slacks.append(condition_slacks(wiring, rows, matrices, offsets, Q, no_slopes))
+        return replace(self, idle=np.abs(slacks).max(axis=0) < _ROUNDING)
 
 
 def _norms(matrices: np.ndarray) -> np.ndarray:

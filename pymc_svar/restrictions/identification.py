@@ -1,5 +1,6 @@
 """The restrictions on all named shocks: the one door to the identified set of Q."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -22,6 +23,8 @@ from pymc_svar.restrictions.rows import Program, compile_rows, generic_rows, row
 from pymc_svar.restrictions.system import System, build_system, weight_matrix
 
 _FEWEST_ROWS_TO_SCREEN = 60
+# A first screen holds only the rows that conflict at this share of the trial draws.
+_COMMON = 0.04
 
 
 @dataclass(frozen=True)
@@ -124,11 +127,13 @@ class Identification:
         screens = []
         for system in self.systems:
             if len(system.signs) >= _FEWEST_ROWS_TO_SCREEN:
-                usual = sorted({row for conflict in conflicts(system, phi) for row in conflict})
-                if 0 < len(usual) < len(system.signs) / 2:
-                    groups = [*system.zeros, *(system.signs[row] for row in usual)]
-                    weights = weight_matrix([group[0] for group in groups])
-                    screens.append((compile_rows(weights, self.design), system.layout))
+                times = Counter(row for c in conflicts(system, phi).elements() for row in c)
+                common = [row for row in times if times[row] >= _COMMON * len(phi)]
+                for rows, more in ((common, len(times)), (list(times), len(system.signs))):
+                    if 0 < len(rows) < more / 2:
+                        groups = [*system.zeros, *(system.signs[row] for row in sorted(rows))]
+                        weights = weight_matrix([group[0] for group in groups])
+                        screens.append((compile_rows(weights, self.design), system.layout))
         return replace(self, screens=tuple(screens))
 
     def describe_conflicts(self, phi: Phi) -> str:
@@ -155,6 +160,9 @@ def identify(
     structure = find_structure(
         generic, zero_rows, list(restrictions), nonlinear.wiring if nonlinear else None
     )
+    if nonlinear:
+        cones = structure.extend(_split(rows_at(program, phi), systems))
+        nonlinear = nonlinear.given(structure, cones, phi)
     identification = Identification(design, systems, program, generic, structure, nonlinear, joint)
     if len(systems) > 1:
         check_interplay(systems, structure, identification.cones(phi), nonlinear, phi)

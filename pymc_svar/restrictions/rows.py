@@ -26,7 +26,8 @@ class Program(NamedTuple):
 
     Row i is the sum of ``weights[j] * atom[slots[j]]`` for j from ``starts[i]`` to
     ``starts[i + 1]``. `x` (k, dates) and `y` (n, dates) hold the data at the dates in use, and
-    `subsets` the subsets in use of the VAR's `proxies`.
+    `subsets` the subsets in use of the VAR's `proxies`. `units` (n + proxies,) are rough sizes of
+    the residuals and of the proxies.
     """
 
     starts: Integers
@@ -39,6 +40,7 @@ class Program(NamedTuple):
     long_run: bool
     proxies: int
     subsets: Integers
+    units: Floats
 
 
 def first_atom(name: str, design: Design) -> int:
@@ -87,7 +89,14 @@ def compile_rows(weights: sparse.csr_array, design: Design) -> Program:
         long_run=bool(((long_run <= atoms) & (atoms < proxy)).any()),
         proxies=subset - proxy,
         subsets=subsets,
+        units=_units(design),
     )
+
+
+def _units(design: Design) -> Floats:
+    changes = design.y - design.x[:, : len(design.series)]
+    units = np.append(changes.std(axis=0), np.nanstd(design.proxies.values, axis=0))
+    return np.where(units > 0, units, 1.0)
 
 
 @inlined
@@ -163,6 +172,7 @@ def rows_at(program: Program, phi: Phi) -> Floats:
 def generic_rows(program: Program) -> Floats:
     """Return the rows (n, rows) at a made-up phi and data, with nothing special about them.
 
+    They have the units of the real ones, as the weights in a restriction do.
     The dynamics are close to a rotation, so responses stay apart at any horizon. Those of a real
     VAR all turn towards its dominant root, until rounding error hides their differences.
     """
@@ -171,5 +181,9 @@ def generic_rows(program: Program) -> Floats:
     B = rng.normal(size=(n, k)) / (k * (1 + program.horizons))
     B[:, :n] += expm((skew := rng.normal(size=(n, n))) - skew.T)
     L = np.ascontiguousarray(np.linalg.cholesky(np.cov(rng.normal(size=(n, 3 * n)))))
-    made_up = program._replace(x=rng.normal(size=(k, dates)), y=rng.normal(size=(n, dates)))
-    return rows_at(made_up, Phi(B[None], L[None], rng.normal(size=(1, n, program.proxies))))[0]
+    x, y = rng.normal(size=(k, dates)), rng.normal(size=(n, dates))
+    g, units = rng.normal(size=(n, program.proxies)), program.units[:n, None]
+    regressors = np.append(np.tile(units[:, 0], program.lags), np.ones(k - n * program.lags))
+    made_up = program._replace(x=regressors[:, None] * x, y=units * y)
+    arrays = units * B / regressors, units * L, units * g * program.units[n:]
+    return rows_at(made_up, Phi(*(array[None] for array in arrays)))[0]

@@ -5,6 +5,7 @@ import numpy as np
 from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats
 from pymc_svar.cone.columns.frames import Frames
+from pymc_svar.cone.columns.jumps import find_mirrors
 from pymc_svar.cone.columns.moves import column_axes, run_chains
 from pymc_svar.cone.columns.ordering import Pattern
 from pymc_svar.cone.columns.search import search
@@ -28,13 +29,14 @@ class Chains:
     ) -> None:
         self._pattern, self.states = pattern, states
         self._frame, self._axes = frame, column_axes(pattern, frame, rounded)
+        self._mirrors = find_mirrors(pattern, frame)
         self._generators = np.empty((len(states), 0, *frame.bases.shape[1:]))
 
     def run(self, draws: int, gap: int, rng: np.random.Generator) -> Floats:
         """Continue each chain; return its points (chains, draws, m, n), `gap` sweeps apart."""
         out = np.empty((len(self.states), draws, *self.states.shape[1:]))
         fixed = self._pattern, self._frame, self._axes, self._generators
-        run_chains(*fixed, self.states, gap, out, rng)
+        run_chains(*fixed, self._mirrors, self.states, gap, out, rng)
         return out
 
     def draw_if_mixed(self, gap: int, rng: np.random.Generator) -> tuple[Floats, int] | None:

@@ -18,7 +18,7 @@ from pymc_svar.cone.subspace import IN_SPAN, split_space, unit_columns
 
 _MOST_UNKNOWNS = 150
 _MAX_ROUNDS = 40
-_PRODUCTS_EACH_ROUND = 10
+_FEW_ROWS, _PRODUCTS_EACH_ROUND = 10, 10  # a few rows give all their products at once
 # Every inequality is loosened by this, so that no rounding error can complete a proof.
 _SLACK = 1e-9
 
@@ -51,17 +51,24 @@ def has_no_moments(spaces: Sequence[Floats], rows: Sequence[Floats]) -> bool:
     _, values, right = np.linalg.svd(np.array(equalities))
     free = right[np.sum(values > _SLACK) :]
 
-    cuts = [t]
+    cuts, many = [t[None]], []
+    for own_rows, X in zip(rows, own, strict=True):
+        many.append(len(own_rows) > _FEW_ROWS)
+        if not many[-1]:
+            cuts.append(
+                (own_rows @ np.tensordot(own_rows, X, 1))[np.tri(len(own_rows), dtype=bool)]
+            )
     for _ in range(_MAX_ROUNDS):
-        status, center, _ = find_center(unit_columns(free @ (np.array(cuts) + _SLACK * t).T))
+        status, center, _ = find_center(unit_columns(free @ (np.vstack(cuts) + _SLACK * t).T))
         if status != OK:
             return status in (EMPTY, FLAT)
-        point, before = center @ free / (center @ free[:, 0]), len(cuts)
+        point, before = center @ free, len(cuts)
+        point /= point[0]
         for j, X in enumerate(matrices):
             value = X @ point
             sizes, vectors = np.linalg.eigh(value)
             cuts += [u @ (u @ X) for u in vectors.T[sizes < -_SLACK]]
-            if j < len(rows):
+            if j < len(rows) and many[j]:
                 products = np.tril(rows[j] @ value @ rows[j].T, -1)
                 for flat in np.argsort(products, axis=None)[:_PRODUCTS_EACH_ROUND]:
                     a, b = divmod(int(flat), len(products))

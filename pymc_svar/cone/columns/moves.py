@@ -18,9 +18,9 @@ from pymc_svar.cone.columns.frames import (
     meets_conditions,
     orient,
     orthonormalise,
-    propose,
     remove,
 )
+from pymc_svar.cone.columns.jumps import jump
 from pymc_svar.cone.columns.ordering import Pattern
 from pymc_svar.cone.gibbs import steepest_rates, truncated_step
 from pymc_svar.cone.rounding import round_cone
@@ -161,7 +161,7 @@ def rotate_pairs(pattern: Pattern, frame: Frames, Q: Floats, rng: np.random.Gene
 
 @helper
 def drag_columns(pattern: Pattern, frame: Frames, Q: Floats, rng: np.random.Generator) -> None:
-    """Move each column, and carry the later ones along; then propose a whole new Q.
+    """Move each column, and carry the later ones along.
 
     Columns with different zeros cannot rotate together. But each column is the projection of a
     standard normal vector on what the earlier ones leave, so an elliptical slice move (Murray,
@@ -170,7 +170,7 @@ def drag_columns(pattern: Pattern, frame: Frames, Q: Floats, rng: np.random.Gene
     m, n = Q.shape
     order, taken, trial = np.arange(m), np.empty((n, n)), np.empty((m, n))
     latent, noise, volumes = np.empty((m, n)), np.empty(n), np.empty(m)
-    for j in range(m + 1):
+    for j in range(m):
         volume = 1.0
         for k in range(m):
             count, volumes[k] = list_taken(pattern, frame.bases, Q, order, k, taken)
@@ -183,10 +183,6 @@ def drag_columns(pattern: Pattern, frame: Frames, Q: Floats, rng: np.random.Gene
             for i in range(count):
                 add_multiple(latent[k], rng.standard_normal(), taken[i])
         ceiling = volume / (1.0 - rng.random())
-        if j == m:
-            if 0.0 < propose(pattern, frame, order, 0, trial, taken, rng) < ceiling:
-                copy_rows(Q, trial)
-            break
 
         for i in range(n):
             noise[i] = rng.standard_normal()
@@ -246,6 +242,7 @@ def run_chains(
     frame: Frames,
     axes: Floats,
     generators: Floats,
+    mirrors: Floats,
     states: Floats,
     gap: int,
     out: Floats,
@@ -265,7 +262,8 @@ def run_chains(
                     turn_together(pattern, frame, generators[chain], Q, rng)
                 if mixed:
                     drag_columns(pattern, frame, Q, rng)
-                orthonormalise(
-                    pattern, frame.bases, Q
-                )  # new lengths would multiply rounding errors
+                if mixed or frame.offsets.size:
+                    jump(pattern, frame, mirrors, Q, rng)
+                # New lengths would multiply rounding errors.
+                orthonormalise(pattern, frame.bases, Q)
             copy_rows(out[chain, draw], Q)

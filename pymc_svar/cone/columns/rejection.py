@@ -11,6 +11,7 @@ import numpy as np
 from pymc_svar._jit import Floats, Integers, kernel
 from pymc_svar.cone.columns.frames import Frames, propose
 from pymc_svar.cone.columns.ordering import Block, Pattern
+from pymc_svar.cone.columns.wedges import find_wedge, propose_in_wedge
 from pymc_svar.cone.sampling import AUTO, ENVELOPE_DIMENSIONS, sample_cones
 from pymc_svar.cone.verdicts import Family
 
@@ -111,10 +112,13 @@ def _reject(
             frames.matrices[draw],
             frames.offsets[draw],
         )
+        wedge = find_wedge(pattern, frame, order) if first else (0, 0, 0.0)
         for proposal in range(proposals):
             for i in range(n * first):
                 Q[order[0], i] = leads[entry, proposal, i]
-            volume = propose(pattern, frame, order, first, Q, taken, rng)
+            if wedge[2] and not propose_in_wedge(pattern, frame, order, wedge, Q, taken, rng):
+                continue
+            volume = propose(pattern, frame, order, 2 if wedge[2] else first, Q, taken, rng)
             if volume > 0.0 and volume * rng.random() < floors[draw]:
                 found[draw] = 1
                 break

@@ -28,12 +28,12 @@ from pymc_svar.cone.status import (
 )
 
 # Proposals in each round of rejection: before the search, and once the set is known to be there.
-_FIRST_ROUNDS, _LATER_ROUNDS = (8, 32, 128, 512), (2048, 8192)
+_FIRST_ROUNDS, _LATER_ROUNDS = (16, 64, 256), (1024, 4096)
 _QUICK_STARTS, _PATIENT_STARTS = 8, 100
 _CHAINS = 4
 _GAPS = tuple(2**power for power in range(10))
 _PROPOSALS_FOR_EACH_GAP = 1024
-_ORTHONORMAL = 5e-11
+_TOLERANCE = 5e-11
 
 
 class Sets(NamedTuple):
@@ -94,10 +94,18 @@ def sample_columns(
         for j in structure.alone:
             _, q, spent = structure.families[j].sample(cones[j][alive], 1, sampler, rng)
             Q[alive, :, j], sweeps[alive] = q[:, 0], np.maximum(sweeps[alive], spent)
-        # Zeros that make columns orthogonal by themselves do so only as accurately as they hold.
-        errors = np.abs(Q[alive].mT @ Q[alive] - np.eye(len(cones))).max(axis=(1, 2))
-        status[alive[~(errors < _ORTHONORMAL)]] = BLURRED
+        status[alive[~_is_valid(structure, [rows[alive] for rows in cones], Q[alive])]] = BLURRED
     return Sets(status, Q, sweeps)
+
+
+def _is_valid(structure: Structure, cones: Sequence[Floats], Q: Floats) -> np.ndarray:
+    """Check the finished draws, since the structure is only as exact as its rows are distinct."""
+    valid = np.abs(Q.mT @ Q - np.eye(len(cones))).max(axis=(1, 2)) < _TOLERANCE
+    for j, (rows, family) in enumerate(zip(cones, structure.families, strict=True)):
+        slack, r = np.einsum("dir,di->dr", rows, Q[:, :, j]), family.layout.zero_rows
+        slack[:, :r] = -np.abs(slack[:, :r])
+        valid &= (slack >= -_TOLERANCE * np.linalg.norm(rows, axis=1)).all(axis=1)
+    return valid
 
 
 class _BlockSampler:
@@ -175,8 +183,10 @@ class _BlockSampler:
 
     def _run_chains(self, draw: int, point: Floats) -> None:
         """Double the chains' length until they mix, giving rejection as much work each time."""
-        starts = scattered_starts(self._pattern, self._frames.at(draw), point, _CHAINS, self._rng)
-        chains = Chains(self._pattern, self._frames.at(draw), starts)
+        frame = self._frames.at(draw)
+        count = _CHAINS * (2 if frame.offsets.size else 1)  # conditions often leave pieces
+        starts = scattered_starts(self._pattern, frame, point, count, self._rng)
+        chains = Chains(self._pattern, frame, starts)
         for gap in _GAPS:
             if result := chains.draw_if_mixed(gap, self._rng):
                 self._keep(draw, *result)

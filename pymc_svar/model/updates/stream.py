@@ -16,7 +16,9 @@ from pymc_svar.model.updates.conjugate import (
 )
 from pymc_svar.model.updates.discards import GRACE, explain_failure, warn_of_discards
 
-_PILOT_ATTEMPTS = 2000
+_PILOT_ATTEMPTS, _MANY_UNDECIDED = 2000, 20
+# A failed search takes as long as many exact tests, so it counts as this many attempts.
+_COST_OF_SEARCH = 10
 
 
 class Stream:
@@ -55,12 +57,16 @@ class Stream:
         tally, screened = np.zeros(KEPT + 1, np.int64), False
         while tally.sum() < (_PILOT_ATTEMPTS if tally[KEPT] else self._max_attempts):
             tally += np.bincount(self._draw(rng).outcomes, minlength=len(tally))
-            if (
-                tally[KEPT] >= 100 + 2 * tally[EMPTY_SET] and not tally[UNDECIDED_SET]
-            ):  # all is well
+            # Both warnings are settled once few sets are empty, and none or many are undecided.
+            settled = not 0 < tally[UNDECIDED_SET] < _MANY_UNDECIDED
+            if settled and tally[KEPT] >= 100 + 2 * tally[EMPTY_SET]:
+                break
+            if not tally[KEPT] and tally[UNDECIDED_SET] * _COST_OF_SEARCH >= self._max_attempts:
                 break
             if not screened and tally[EMPTY_SET] > max(tally[KEPT], 50):
                 self._plan, screened = self._plan.with_screen(rng), True
+                if not self._plan.sampler.can_be_slow:  # most attempts now end early
+                    self._block_attempts = min(4 * self._block_attempts, self._max_attempts)
         if not tally[KEPT]:
             raise ValueError(explain_failure(self._plan, tally, self._max_attempts))
         warn_of_discards(self._plan, tally)

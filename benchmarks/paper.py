@@ -1,0 +1,175 @@
+"""The model of Read (2022), beside its recipe in NumPy and SciPy."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from scipy.linalg import null_space
+
+import pymc_svar as svar
+from benchmarks.recipe import Recipe, chebyshev_center, slsqp_bounds
+from benchmarks.timing import clock, micro, spread, wall_clock
+from examples import read_2022 as paper
+from pymc_svar import SVARStep
+from pymc_svar.cone.verdicts import Family
+
+CASES = paper.SETS | {"shock rank": paper.SHOCK_RANK}
+OUTPUT = svar.irf("gdp", range(61))
+
+
+def sampling(folder, repeats):
+    """Time for each kept draw."""
+    data, table = paper.read_monetary(folder / "monetary.csv"), {}
+    for name, case in CASES.items():
+        model, shocks = paper.declare(data, case)
+        recipe = Recipe(data, case)
+        draws = 3000 if case.shock_rank else 10_000
+        paper.sample(model, 10)
+        fixed, ours, theirs = [], [], []
+        for seed in range(repeats):
+            fixed.append(clock(paper.sample, model, 1, seed)[0])
+            seconds, idata = clock(paper.sample, model, draws, seed)
+            ours.append(seconds / draws)
+            # The recipe would need minutes to keep as many, so scale by the known share kept.
+            attempts, empty = 400, shocks.empty_probability(idata)
+            seconds, _ = clock(recipe.sample, attempts, np.random.default_rng(seed))
+            theirs.append(seconds / (attempts * (1 - empty)))
+        table[name] = {
+            "empty": f"{empty:.1%}",
+            "recipe, us": micro(theirs),
+            "pm.sample, us": micro(ours),
+            "times faster": spread(np.divide(theirs, ours)),
+            "of which start-up, s a call": f"{np.median(fixed):.2f}",
+        }
+    return pd.DataFrame(table).T.to_string()
+
+
+class _Idle(SVARStep):
+    """A step that draws nothing, which leaves PyMC's own cost."""
+
+    def step(self, point):
+        return point, [dict.fromkeys(self.stats_dtypes_shapes, 0)]
+
+
+def floor(folder, repeats):
+    """Distance from the floor under set (2): phi's random numbers, plus PyMC's cost for a draw."""
+    model, _ = paper.declare(paper.read_monetary(folder / "monetary.csv"), CASES["(2)"])
+    quick = {"tune": 0, "chains": 1, "quiet": True, "compute_convergence_checks": False}
+    rng, draws, times = np.random.default_rng(0), 10_000, []
+    for _ in range(repeats):
+        normals = sum(clock(rng.standard_normal, (100, 6 * 73 + 21))[0] for _ in range(100))
+        idle, ours = (
+            clock(pm.sample, draws, model=model, step=kind(model=model), **quick)[0]
+            for kind in (_Idle, SVARStep)
+        )
+        times.append(np.array([normals, idle, ours]) / draws)
+    normals, idle, ours = np.transpose(times)
+    return (
+        f"random numbers {micro(normals)} us, PyMC {micro(idle)} us, pm.sample {micro(ours)} us: "
+        f"{spread(ours / (normals + idle), 1)} times the floor"
+    )
+
+
+def emptiness(folder, repeats):
+    """One test of emptiness, from the unreduced rows: Cone.is_empty, and the sampler's own call."""
+    data, table = paper.read_monetary(folder / "monetary.csv"), {}
+    for name in ("(2)", "(4)", "shock rank"):
+        recipe, rng = Recipe(data, CASES[name]), np.random.default_rng(0)
+        rows = [recipe.rows(*recipe.draw_phi(rng)) for _ in range(100)]
+        block = np.array([np.vstack([zeros, signs]).T for signs, zeros in rows] * 10, order="C")
+        family = Family.of(block[0], 2)
+        cones, times = [svar.Cone(*pair) for pair in rows], []
+        family.decide(block), cones[0].is_empty()
+        for _ in range(repeats):
+            highs, _ = clock(list, (chebyshev_center(S @ null_space(F)) for S, F in rows))
+            single, _ = clock(list, (svar.Cone(*pair).is_empty() for pair in rows))
+            method, _ = clock(list, map(svar.Cone.is_empty, [svar.Cone(*pair) for pair in rows]))
+            times.append(
+                [highs / 100, single / 100, method / 100, clock(family.decide, block)[0] / 1000]
+            )
+        highs, single, method, batch = np.transpose(times)
+        table[name] = {
+            "HiGHS, us": micro(highs),
+            "times faster: .is_empty()": spread(highs / method),
+            "with Cone(...)": spread(highs / single),
+            "in the sampler": spread(highs / batch),
+        }
+    return pd.DataFrame(table).T.to_string()
+
+
+def bounds(folder, repeats):
+    """Bounds of output at 61 horizons under set (2), for each draw."""
+    data, case, draws, slow_draws = (
+        paper.read_monetary(folder / "monetary.csv"),
+        CASES["(2)"],
+        2000,
+        20,
+    )
+    model, shocks = paper.declare(data, case)
+    recipe, ours, theirs, missed = Recipe(data, case), [], [], []
+    shocks.identified_set(paper.sample(model, 10), "monetary", OUTPUT, progressbar=False)
+
+    def by_slsqp(B, Sigma):
+        L = np.linalg.cholesky(Sigma)
+        return slsqp_bounds(*recipe.rows(B, L), paper.cholesky_responses(B, L, 60)[:, 1])
+
+    for seed in range(repeats):
+        idata = paper.sample(model, draws, seed)
+        seconds, exact = clock(shocks.identified_set, idata, "monetary", OUTPUT, progressbar=False)
+        ours.append(seconds / draws)
+        phi = (idata.posterior[name].values[0, :slow_draws] for name in ("var_B", "var_Sigma"))
+        seconds, local = clock(list, map(by_slsqp, *phi))
+        theirs.append(seconds / slow_draws)
+        missed.append(~np.isclose(local, exact[0, :slow_draws], rtol=1e-3, atol=1e-7))
+    return (
+        f"SLSQP {micro(theirs)} us, identified_set {micro(ours)} us: "
+        f"{spread(np.divide(theirs, ours))} times faster; SLSQP missed {np.mean(missed):.2%}"
+    )
+
+
+def cores(folder, repeats):
+    """Two chains on two cores against one core, in elapsed time."""
+    data, table = paper.read_monetary(folder / "monetary.csv"), {}
+    quick = {"tune": 0, "chains": 2, "quiet": True, "compute_convergence_checks": False}
+    for name, draws in (("(2)", 20_000), ("shock rank", 8000)):
+        model, times = paper.declare(data, CASES[name])[0], []
+        with warnings.catch_warnings(action="ignore"):
+            for _ in range(min(repeats, 3)):
+                runs = (wall_clock(pm.sample, draws, model=model, cores=c, **quick) for c in (1, 2))
+                times.append([seconds for seconds, _ in runs])
+        one, two = np.transpose(times)
+        table[name] = {"draws": draws, "one core, s": f"{np.median(one):.1f}"}
+        table[name]["times faster"] = spread(one / two, 2)
+    return pd.DataFrame(table).T.to_string()
+
+
+def compilation(folder, repeats):
+    """Time for a first model in new processes: with empty caches, and then again."""
+    with tempfile.TemporaryDirectory() as scratch:
+        caches = {"NUMBA_CACHE_DIR": scratch, "PYTENSOR_FLAGS": f"base_compiledir={scratch}"}
+        command = [sys.executable, "-m", "benchmarks.paper", str(folder / "monetary.csv")]
+        return "".join(
+            f"{label}: {subprocess.check_output(command, env=os.environ | caches, text=True)}"
+            for label in ("with empty caches", "afterwards")
+        ).strip()
+
+
+def _first_call(path):
+    data, start = paper.read_monetary(path), time.perf_counter()
+    model, shocks = paper.declare(data, CASES["(4)"])
+    idata = paper.sample(model, 100)
+    shocks.impulse_responses(idata, 60)
+    sampled = time.perf_counter()
+    shocks.identified_set(idata, "monetary", OUTPUT, progressbar=False)
+    more = time.perf_counter() - sampled
+    print(f"{sampled - start:.1f} s to declare, sample and respond; {more:.1f} s more for bounds")
+
+
+if __name__ == "__main__":
+    _first_call(sys.argv[1])
