@@ -44,7 +44,7 @@ def rejection(signs, count, rng, zeros=None, width=0.02, batch=100_000, batches=
 
 
 def on_to_zeros(Q, zeros):
-    for _ in range(30 if len(Q) else 0):
+    for _ in range(80 if len(Q) else 0):
         for j, rows in enumerate(zeros):
             if len(rows):
                 Q[:, :, j] -= Q[:, :, j] @ np.linalg.pinv(rows) @ rows

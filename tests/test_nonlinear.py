@@ -210,7 +210,7 @@ def test_a_bound_that_the_zeros_reach_exactly_discards_nothing(data):
 
 def test_a_point_that_fails_is_empty():
     restrictions = svar.recursive(["output"])
-    restrictions["output"].append(irf("rate") >= 0.5)
+    restrictions["output"].append(irf("rate") >= 0.42)
     model, shocks = declare(restrictions)
     idata = sample(model, 200)
     assert shocks.empty_probability(idata) > 0.02

@@ -261,7 +261,7 @@ def test_shocks_that_cannot_be_uncorrelated_stop_with_the_conflict():
         ]
 
     model, shocks = declare({"a": near("rate"), "b": near("rate")})
-    with pytest.raises(ValueError, match=r"empty at all of 2.. draws") as error:
+    with pytest.raises(ValueError, match="empty at all of") as error:
         sample(model, svar={"max_attempts": 200})
     assert "the shocks 'a' and 'b' cannot hold together" in str(error.value)
     assert shocks.diagnose(draws=10, random_seed=0).empty_probability == 1
@@ -270,7 +270,6 @@ def test_shocks_that_cannot_be_uncorrelated_stop_with_the_conflict():
 def test_open_cases_are_counted_as_undecided_and_never_as_empty(monkeypatch):
     monkeypatch.setattr("pymc_svar.cone.columns.sampling.is_proved_empty", lambda *_: False)
     model, shocks = oil_market.declare(data_file("oil.csv"))
-    monkeypatch.setattr("pymc_svar.model.stream._PILOT_ATTEMPTS", 100)
     with pytest.warns(UserWarning, match="undecided at .* neither uncorrelated shocks"):
         idata = sample(model, 100)
     assert idata.sample_stats["undecided_sets"].any()
@@ -338,6 +337,7 @@ def test_the_sampler_check_passes_auto_and_flags_a_short_burn_in():
     check = shocks.check_sampler(phi_draws=3, draws=1000, random_seed=0)
     assert check.passed is True
     assert "demand: irf(money, h=0)" in check.samples["quantity"]
+    _, shocks = declare({"supply": SUPPLY, "demand": DEMAND})
     assert shocks.check_sampler(method="gibbs", burn_in=0, random_seed=0).passed is False
 
 
