@@ -21,7 +21,7 @@ docs: $(VENV)/.docs
 	@echo "The manual is at build/docs/index.html"
 
 bench: $(VENV)/.examples
-	$(if $(DATA),,$(error Name the data, as in `make bench DATA=monetary.csv`; see docs/replication.md))
+	$(if $(DATA),,$(error Name the folder of the data, as in `make bench DATA=data`; see docs/performance.md))
 	$(BIN)/python -m benchmarks.run "$(DATA)"
 
 $(BIN)/python:

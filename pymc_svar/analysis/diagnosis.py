@@ -24,7 +24,7 @@ from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.restrictions.conflicts import Conflict, find_conflict
 from pymc_svar.restrictions.identification import Identification
 
-_CUT = 1e-9
+_CUT, _PROPOSALS = 1e-9, 500
 _CHUNK_DRAWS = 200
 _COLUMNS = ["in_conflict", "binds", "empty_without", "undecided_without"]
 
@@ -217,9 +217,7 @@ def _times_binding(
                 build_frames(block, families, cones, c) for c in (conditions, relaxed)
             )
             for draw, known in enumerate(_block_columns(block, Q)):
-                points = scatter(block.pattern, frames.at(draw), known, rng).reshape(
-                    -1, *known.shape
-                )
+                points = scatter(block.pattern, frames.at(draw), known, _PROPOSALS, rng)
                 frame = strict.at(draw)
                 binds[draw] = any(least_slack(block.pattern, frame, p) < -_CUT for p in points)
 
@@ -235,7 +233,7 @@ def _times_binding(
             tops, place = units[units.any(axis=1)] @ null, own.columns.index(j)
             limits = np.tile([-2 * _CUT, -np.inf], (len(tops), 1))
             found = inner_bounds(
-                own.pattern, frames.at(draw), points[draw], place, tops, 0 * tops, limits, rng
+                own.pattern, frames.at(draw), points[draw], place, tops, 0 * tops, limits, rng, _PROPOSALS
             )
             binds[draw] = found[:, 0].min() < -_CUT
     return int(binds.sum())

@@ -15,7 +15,7 @@ from pymc_svar.cone.columns.frames import Frames, copy_rows, least_slack, orthon
 from pymc_svar.cone.columns.ordering import Pattern
 from pymc_svar.cone.columns.search import linearised_step
 
-_GROUPS = 4
+_CLIMBS, _APART = 5, 0.5  # for each bound; and their distance, against the spread of the set
 _MAX_STEPS, _MAX_REPAIRS = 100, 8
 _FEASIBLE = -1e-13
 _SETTLED = 1e-11
@@ -34,27 +34,37 @@ def inner_bounds(
     bottoms: Floats,
     limits: Floats,
     rng: np.random.Generator,
+    proposals: int = 20_000,
 ) -> Floats:
     """Return the least and greatest values found (targets, 2) for the column at `place`.
 
     `known` (m, n) is a point of the set. A target is a unit row of `tops` (targets, n), divided
     by that of `bottoms` unless that is zero. A search stops when it reaches `limits` (targets, 2).
     """
-    points = scatter(pattern, frame, known, rng)
+    pool = scatter(pattern, frame, known, proposals, rng)
     tops, bottoms = np.vstack([-tops, tops]), np.vstack([bottoms, bottoms])
     highest = np.concatenate([-limits[:, 0], limits[:, 1]])
     best, summits = np.full(len(tops), -np.inf), [known]
-    # Climb from the best draw of each group of chains, and then from the best summit of all.
-    for group in (*np.split(points, _GROUPS), None):
-        pool = np.array(summits) if group is None else group.reshape(-1, *known.shape)
-        values = _values(tops, bottoms, pool[:, place])
-        hope = highest if group is not None else np.fmin(highest, values.max(axis=1))
-        for t in np.flatnonzero(best < hope - _SETTLED).tolist():
-            Q = pool[values[t].argmax()].copy()
-            best[t] = max(
-                best[t], _climb(pattern, frame, place, tops[t], bottoms[t], highest[t], Q)
-            )
-            summits.append(Q)
+    values, apart = _values(tops, bottoms, pool[:, place]), _APART * pool.std(axis=0).sum()
+
+    def climb(t: int, start: Floats) -> Floats:
+        Q = start.copy()
+        best[t] = max(best[t], _climb(pattern, frame, place, tops[t], bottoms[t], highest[t], Q))
+        summits.append(Q)
+        return Q
+
+    # Climb from the best points that are not near an earlier climb, and then from the best summit.
+    for t, own in enumerate(values):
+        for _ in range(_CLIMBS):
+            if best[t] >= highest[t] - _SETTLED or own.max() == -np.inf:
+                break
+            start = pool[own.argmax()]
+            for end in (start, climb(t, start)):
+                own[np.abs(pool - end).sum(axis=(1, 2)) <= apart] = -np.inf
+    reached = np.array(summits)
+    for t, own in enumerate(_values(tops, bottoms, reached[:, place])):
+        if best[t] < min(highest[t], own.max()) - _SETTLED:
+            climb(t, reached[own.argmax()])
     return best.reshape(2, -1).T * [-1, 1]
 
 

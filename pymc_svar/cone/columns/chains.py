@@ -3,8 +3,8 @@
 import numpy as np
 
 from pymc_svar._interrupts import deferred_interrupt
-from pymc_svar._jit import Floats
-from pymc_svar.cone.columns.frames import Frames
+from pymc_svar._jit import Floats, kernel
+from pymc_svar.cone.columns.frames import Frames, propose
 from pymc_svar.cone.columns.jumps import find_mirrors
 from pymc_svar.cone.columns.moves import column_axes, run_chains
 from pymc_svar.cone.columns.ordering import Pattern
@@ -87,10 +87,28 @@ def scattered_starts(
     return out
 
 
-def scatter(pattern: Pattern, frame: Frames, known: Floats, rng: np.random.Generator) -> Floats:
-    """Return points (8, 24, m, n) all over the set, `known` among them; they are not uniform."""
+def scatter(
+    pattern: Pattern, frame: Frames, known: Floats, proposals: int, rng: np.random.Generator
+) -> Floats:
+    """Return points (count, m, n) all over the set, `known` among them; they are not uniform.
+
+    Chains reach the narrow parts, and so many blind `proposals` find the small separate pieces.
+    """
+    blind = np.empty((proposals // 5, *known.shape))
     with deferred_interrupt():
         starts = scattered_starts(pattern, frame, known, _SCATTERED_CHAINS, rng)
         points = Chains(pattern, frame, starts).run(_SCATTERED_DRAWS, 1, rng)
-    points[-1, 0] = known
-    return points
+        found = _propose_blindly(pattern, frame, proposals, blind, rng)
+    return np.concatenate([known[None], *points, blind[:found]])
+
+
+@kernel
+def _propose_blindly(
+    pattern: Pattern, frame: Frames, proposals: int, out: Floats, rng: np.random.Generator
+) -> int:
+    count, m, n = out.shape
+    order, taken, found = np.arange(m), np.empty((n, n)), 0
+    for _ in range(proposals):
+        if found < count and propose(pattern, frame, order, 0, out[found], taken, rng) > 0.0:
+            found += 1
+    return found
