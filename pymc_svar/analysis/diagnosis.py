@@ -233,7 +233,15 @@ def _times_binding(
             tops, place = units[units.any(axis=1)] @ null, own.columns.index(j)
             limits = np.tile([-2 * _CUT, -np.inf], (len(tops), 1))
             found = inner_bounds(
-                own.pattern, frames.at(draw), points[draw], place, tops, 0 * tops, limits, rng, _PROPOSALS
+                own.pattern,
+                frames.at(draw),
+                points[draw],
+                place,
+                tops,
+                0 * tops,
+                limits,
+                rng,
+                _PROPOSALS,
             )
             binds[draw] = found[:, 0].min() < -_CUT
     return int(binds.sum())

@@ -31,7 +31,8 @@ class SVARStep(Step):
         All the variables of the VARs to sample, of their priors and of their shocks. The default
         is every VAR in the model.
     method : {"auto", "gibbs", "rejection"}
-        How Q is drawn; see `Cone.sample`. Emptiness is decided exactly under all three.
+        How Q is drawn; see `Cone.sample`. Emptiness is decided alike under all three. Under
+        the joint prior, ``"gibbs"`` means its Markov chain.
     burn_in : int
         For ``"gibbs"``: sweeps discarded at each draw of (B, Sigma). The published 3 is too few
         for narrow sets.

@@ -54,12 +54,13 @@ class Stream:
         forked chains inherit compiled kernels. Its seed is fixed and its draws are not used.
         """
         rng = np.random.default_rng(0)
+        enough = min(100, 2 * self._block_attempts)  # blocks are small where draws are slow
         tally, screened = np.zeros(KEPT + 1, np.int64), False
         while tally.sum() < (_PILOT_ATTEMPTS if tally[KEPT] else self._max_attempts):
             tally += np.bincount(self._draw(rng).outcomes, minlength=len(tally))
             # Both warnings are settled once few sets are empty, and none or many are undecided.
             settled = not 0 < tally[UNDECIDED_SET] < _MANY_UNDECIDED
-            if settled and tally[KEPT] >= 100 + 2 * tally[EMPTY_SET]:
+            if settled and tally[KEPT] >= enough + 2 * tally[EMPTY_SET]:
                 break
             if not tally[KEPT] and tally[UNDECIDED_SET] * _COST_OF_SEARCH >= self._max_attempts:
                 break
