@@ -175,13 +175,19 @@ def test_results_do_not_depend_on_the_size_of_the_working_blocks(fitted, monkeyp
     def results():
         bounds = shocks.identified_set(idata, "policy", svar.irf(["output", "rate"], range(3)))
         responses = shocks.impulse_responses(idata, 3, scale=("rate", 0.25))
-        return bounds, svar.robust_interval(bounds), responses
+        matched = robust.matching_values(bounds, shocks.impulse_responses(idata, 3))
+        return bounds, svar.robust_interval(bounds), responses, matched
 
     whole = results()
     monkeypatch.setattr(chunking, "_CHUNK_SIZE", 600)
     monkeypatch.setattr(robust, "_BLOCK", 200)
     for pair in zip(results(), whole, strict=True):
         xr.testing.assert_identical(*pair)
+    bounds, *_, values = whole
+    with pytest.raises(ValueError, match="not the values that the bounds belong to"):
+        robust.matching_values(
+            bounds, values.where(values["draw"] != 28, bounds.mean("bound").data)
+        )
 
 
 def test_a_thinned_trace_is_not_copied(fitted, monkeypatch):

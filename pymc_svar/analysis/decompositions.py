@@ -48,7 +48,9 @@ def historical_decomposition(draws: Draws) -> xr.DataArray:
     (T, n), m = design.y.shape, len(draws.shocks)
     out = draws.allocate(len(labels), n, T)
     impact, exploded = draws.impact(), 0
-    for chunk in draws.chunks(2 * n * (T + design.lags) * len(labels)):
+    # `simulate` loops over dates in Python, so ever smaller chunks would make the time grow as T^2.
+    fewest = min(len(out) // 6, 100)
+    for chunk in draws.chunks(2 * n * (T + design.lags) * len(labels), fewest):
         u = residuals(draws, chunk)
         shocks = u @ equations(draws, chunk)
         inputs = np.empty((len(u), len(labels) - 1, T, n))

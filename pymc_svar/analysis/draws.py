@@ -31,10 +31,11 @@ class Draws:
     chain: np.ndarray
     draw: np.ndarray
 
-    def chunks(self, size_per_draw: int) -> Iterator[slice]:
+    def chunks(self, size_per_draw: int, fewest: int = 1) -> Iterator[slice]:
         """Split the draws so that working arrays of that many doubles a draw stay small."""
         _, n, k = self.phi.B.shape
         step = math.ceil(_CHUNK_SIZE / (size_per_draw + n * (k + 2 * n)))  # reading may copy
+        step = max(step, fewest)
         return (slice(first, first + step) for first in range(0, len(self.phi), step))
 
     def allocate(self, *shape: int, remedy: str = "") -> Floats:

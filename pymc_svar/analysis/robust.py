@@ -222,18 +222,32 @@ def matching_values(bounds: xr.DataArray, values: xr.DataArray) -> xr.DataArray:
         raise ValueError(f"Their shapes differ: {lower.shape} and {values.shape}. {mismatch}")
     values = values.compute()
     inside = np.clip(values.values, lower.values, upper.values)
+    arrays = [values.variable, lower.variable, upper.variable, lower.variable.copy(data=inside)]
     sample = tuple(lower.get_axis_num([dim for dim in _SAMPLE if dim in lower.dims]))
-    room = 1e-6 * np.abs(inside).mean(axis=sample, keepdims=True) + 1e-12 * np.abs(inside).max()
-    exactly_zero = (lower.values == 0) & (upper.values == 0)  # what is left is rounding error
-    if not ((np.abs(inside - values.values) <= room) | exactly_zero).all():
-        raise ValueError(f"Some values lie outside their bounds. {mismatch}")
-    if "position" in lower.coords:  # a wide set would also hold the values of another quantity
-        share = lower["position"].variable.set_dims(dict(lower.sizes)).values
-        known = np.isfinite(share)
-        expected = (1 - share[known]) * lower.values[known] + share[known] * upper.values[known]
-        if (np.abs(expected - inside[known]) > np.broadcast_to(room, known.shape)[known]).any():
-            raise ValueError(f"These are not the values that the bounds belong to. {mismatch}")
+    total = sum(
+        np.abs(arrays[3][block].values).sum(sample, keepdims=True) for block in _runs(lower)
+    )
+    count = math.prod(inside.shape[axis] for axis in sample)
+    room = 1e-6 * total / count + 1e-12 * max(inside.max(), -inside.min())
+    for block in _runs(lower):
+        given, low, high, held = (array[block].values for array in arrays)
+        exactly_zero = (low == 0) & (high == 0)  # what is left is rounding error
+        if not ((np.abs(held - given) <= room) | exactly_zero).all():
+            raise ValueError(f"Some values lie outside their bounds. {mismatch}")
+        if "position" in lower.coords:  # a wide set would also hold the values of another quantity
+            share = lower["position"].variable.set_dims(dict(lower.sizes))[block].values
+            known = np.isfinite(share)
+            expected = (1 - share[known]) * low[known] + share[known] * high[known]
+            if (np.abs(expected - held[known]) > np.broadcast_to(room, known.shape)[known]).any():
+                raise ValueError(f"These are not the values that the bounds belong to. {mismatch}")
     return lower.drop_vars(_PER_DRAW, errors="ignore").copy(data=inside)
+
+
+def _runs(array: xr.DataArray) -> list[dict[str, slice]]:
+    """Split the draws, so that working arrays stay small."""
+    count = array.sizes["draw"]
+    step = 1 + _BLOCK * count // max(4 * array.size, 1)
+    return [{"draw": slice(first, first + step)} for first in range(0, count, step)]
 
 
 def _checked(bounds: object) -> xr.DataArray:
@@ -251,10 +265,8 @@ def _checked(bounds: object) -> xr.DataArray:
         remedy = "Summarise a part at a time, as with bounds.sel(horizon=slice(0, 11))"
         enforce("result_bytes", bounds.nbytes, "The size of the bounds in bytes", remedy)
     bounds = bounds.compute()
-    lower, upper = bounds.variable.transpose("bound", "draw", ...).values
-    step = 1 + _BLOCK // max(lower[0].size, 1)
-    blocks = (slice(first, first + step) for first in range(0, len(lower), step))
-    if not all((lower[block] <= upper[block]).all() for block in blocks):
+    lower, upper = (bounds.variable.isel(bound=side) for side in (0, 1))
+    if not all((lower[block].values <= upper[block].values).all() for block in _runs(bounds)):
         raise ValueError(
             "Some bounds are missing, or have their lower end above their upper end. To reverse "
             "a sign, bound the negated form."

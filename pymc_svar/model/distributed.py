@@ -15,7 +15,7 @@ from pymc_svar._arguments import finite_array, flag, warn, whole_number
 from pymc_svar.model._pymc.chains import check_convergence, couples_chains, join_chains
 from pymc_svar.model.remote import Outcome, run_chain, versions
 
-_POLL_SECONDS = 1.0
+_POLL_SECONDS, _FETCH_SECONDS = 1.0, 3600.0
 _REFUSED = {
     "cores": "the cluster's workers take their place",
     "mp_ctx": "the cluster starts its own processes",
@@ -190,7 +190,7 @@ def _finished(client: Any, futures: list[Any], patience: float) -> Iterator[tupl
         with client.as_current(), contextlib.suppress(TimeoutError):
             wait(list(pending.values()), _POLL_SECONDS, "FIRST_COMPLETED")
         for i in [i for i, future in pending.items() if future.done()]:
-            yield i, pending.pop(i).result()
+            yield i, pending.pop(i).result(_FETCH_SECONDS)
         if client.nthreads():
             staffed = time.monotonic()
         elif pending and time.monotonic() - staffed > patience:
