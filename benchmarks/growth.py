@@ -143,7 +143,12 @@ def report() -> str:
         # Sixty series leave few degrees of freedom; an explosive draw costs what any other does.
         warnings.filterwarnings("ignore", ".* an explosive root")
         measure(base._replace(draws=20))  # loads or compiles the kernels
-        first, grown = measure(base), {name: measure(size) for name, size in cases.items()}
+        bases, grown = [], {}
+        for i, (name, size) in enumerate(cases.items()):
+            if i % 2 == 0:  # every ratio depends on the base, and a shared machine drifts
+                bases.append(measure(base))
+            grown[name] = measure(size)
+    first = {job: Cost(*np.median([costs[job] for costs in bases], axis=0)) for job in bases[0]}
     times = {"base, ms": {job: f"{1e3 * cost.seconds:,.1f}" for job, cost in first.items()}}
     peaks = {"base, MB": {job: f"{cost.peak / MEGABYTE:,.1f}" for job, cost in first.items()}}
     excess = {}
