@@ -23,5 +23,7 @@ def test_the_large_model_gives_valid_draws():
     idata = sample(model, 4, svar={"max_attempts": 4})
     Q = stacked(idata, "shocks_Q")
     assert abs((Q.mT @ Q).sum(axis=2) - 1).max() < 1e-10
-    assert (shocks.evaluate(idata, "investment", large_model.INVESTMENT - large_model.GDP) >= 0).all()
+    assert (
+        shocks.evaluate(idata, "investment", large_model.INVESTMENT - large_model.GDP) >= 0
+    ).all()
     assert not idata.sample_stats["undecided_sets"].any()
