@@ -140,3 +140,26 @@ def test_priors_that_cannot_be_sampled_are_refused(build, message):
 def test_bad_options_of_nuts_are_refused(nuts):
     with pytest.raises(ValueError, match=r"`nuts` must|`target_accept` must|`max_treedepth` must"):
         svar.SVARStep(model=declare("custom")[0], nuts=nuts)
+
+
+def test_a_discrete_variable_may_not_set_the_bounds_of_a_hyperparameter():
+    with pm.Model() as model:
+        upper = pt.switch(pm.Bernoulli("wide", 0.5), 1, 0.05)
+        svar.VAR("var", DATA, 1, prior=svar.Minnesota(pm.Uniform("tightness", 0, upper)))
+    with pytest.raises(NotImplementedError, match="'wide' sets the bounds"):
+        sample(model)
+
+
+def test_the_empty_probability_refuses_a_trace_from_another_setting():
+    with pm.Model() as model:
+        tightness = pm.Deterministic("tightness", pm.Data("scale", 1.0) * pm.LogNormal("draw"))
+        var = svar.VAR("var", DATA, 1, prior=svar.Minnesota(tightness))
+        shocks = svar.Shocks("shocks", var, {"up": [svar.irf(DATA.columns[0]) >= 0]})
+    idata = sample(model, 5)
+    with pytest.raises(ValueError, match="'tightness' fixed at"):
+        shocks.empty_probability(sample(pm.do(model, {"tightness": 0.01}), 5))
+    pm.set_data({"scale": 0.01}, model)
+    with pytest.raises(ValueError, match="'scale' fixed at"):
+        shocks.empty_probability(idata)
+    with pytest.warns(UserWarning, match="sampled without their restrictions"):
+        sample(pm.do(model, {"tightness": 0.01}, prune_vars=True), 5)

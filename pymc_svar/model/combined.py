@@ -10,6 +10,7 @@ from pymc_svar._arguments import position, warn
 from pymc_svar.analysis.evaluation import check_divisor, compile_target
 from pymc_svar.cone.status import EMPTY
 from pymc_svar.model._pymc.forms import form_tensor
+from pymc_svar.model._pymc.groups import named_above
 from pymc_svar.model.routes import INFORMED, INFORMED_BY_SHOCKS, Routes
 from pymc_svar.model.sets import SetResults
 from pymc_svar.model.updates.local_q import LocalSet
@@ -113,12 +114,7 @@ class Combined(SetResults):
         if self._reduced.source is None:
             return super().empty_probability(idata)
 
-        (group,) = (g for g in Routes(self._model).groups if g.component is self._var._component)
-        if missing := [v.name for v in group.parameters() if v.name not in idata["posterior"]]:
-            raise ValueError(
-                f"The trace has no variable {missing[0]!r}, so it may be from another prior. Pass "
-                "a trace of this model, sampled without fixing that variable or leaving it out."
-            )
+        self._check_same_prior(idata)
         rng = np.random.default_rng(0)
         phi = self._reduced.draw_admissible(_UNRESTRICTED_DRAWS, rng)
         batches = np.split(np.arange(len(phi)), _BATCHES)
@@ -146,6 +142,31 @@ class Combined(SetResults):
                 "prior. Use a trace of the model without those terms."
             )
         return super().identified_set(idata, *args, **kwargs)
+
+    def _check_same_prior(self, idata: Any) -> None:
+        """Refuse a trace from before pm.set_data, or from pm.do, since the new chain is not."""
+        routes = Routes(self._model)
+        (cluster,) = (c for c in routes.clusters if self._var.B.name in c.names)
+        graphs = [parent for group in cluster.groups for parent in group.parents]
+        fixed = getattr(idata, "constant_data", {})
+        named = named_above(self._model, [*graphs, *(term.logp for term in cluster.prior_terms)])
+        changed = [
+            name
+            for name, value in named.items()
+            if name in fixed and not np.array_equal(np.ravel(value), np.ravel(fixed[name]))
+        ]
+        free = [variable.name for group in cluster.groups for variable in group.parameters()]
+        if missing := [name for name in free if name not in idata["posterior"]]:
+            raise ValueError(
+                f"The trace has no variable {missing[0]!r}, so it may be from another prior. Pass "
+                "a trace of this model, sampled without fixing that variable or leaving it out."
+            )
+        if changed:
+            raise ValueError(
+                f"The trace is from another prior: it was sampled with {changed[0]!r} fixed at a "
+                "value that it does not have in this model. Restore that value with pm.set_data, "
+                "or declare the model with it."
+            )
 
     def _is_marked(self, idata: Any, mark: str) -> bool:
         """Ask the trace, since the model may have changed; or the model, if the trace can't say."""

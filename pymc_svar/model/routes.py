@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
+from pymc_svar._arguments import warn
 from pymc_svar.model._pymc.groups import Group, check_parents, find_groups
-from pymc_svar.model._pymc.terms import NO_GRADIENT, Parameters, Term, gradient, other_terms
+from pymc_svar.model._pymc.terms import NO_GRADIENT, Parameters, Term, gradient, other_terms, reads
 from pymc_svar.model.updates.base import Options, Point, Update
 from pymc_svar.model.updates.custom import Custom
 from pymc_svar.model.updates.hierarchical import Hierarchical
@@ -31,12 +32,23 @@ class Cluster:
         self._is_custom = groups[0].component.prior is None
         for group in groups:
             check_parents(self._model, group.parents)
+            self._check_bounds(group)
             if (group.component.prior is None) != self._is_custom:
                 raise NotImplementedError(
                     f"The VARs {groups[0].reduced.name!r} and {group.reduced.name!r} have a "
                     "svar.Minnesota and a svar.CustomPrior that share a variable, which is not "
                     "supported. Write both as a svar.CustomPrior."
                 )
+
+    def _check_bounds(self, group: Group) -> None:
+        """Refuse a transform that lets another step's variable move the prior."""
+        values = self._model.replace_rvs_by_values(group.parents) if group.parents else []
+        if others := reads(self._model, values) - self.parameter_names:
+            raise NotImplementedError(
+                f"The discrete variable {min(others)!r} sets the bounds of a variable in the prior "
+                f"of the VAR {group.reduced.name!r}, which is not supported. Let it set a scale or "
+                "a location instead, or give that variable default_transform=None."
+            )
 
     @property
     def outside_terms(self) -> list[Term]:
@@ -56,6 +68,12 @@ class Cluster:
         """Return the update of these VARs, after a trial run."""
         terms, outside = self.prior_terms, self.outside_terms
         for group in self.groups:
+            if group.component.identification and not group.identification:
+                warn(
+                    f"Shocks were declared for the VAR {group.reduced.name!r}, but this model has "
+                    "none of their variables, so it is sampled without their restrictions. If "
+                    "pm.do removed them, call it with prune_vars=False."
+                )
             if group.identification and group.identification.joint:
                 if outside:
                     raise NotImplementedError(

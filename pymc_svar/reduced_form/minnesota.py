@@ -21,7 +21,8 @@ _DEFAULTS = {"tightness": 0.2, "decay": 2.0, "own_lag_mean": 1.0, "constant_vari
 class Minnesota(ConjugatePrior):
     """The conjugate Minnesota prior, as in Giannone, Lenza and Primiceri (2015).
 
-    Sigma is inverse-Wishart with n + 2 degrees of freedom and mean ``diag(psi)``, where psi is
+    Before any dummy observations, each of which adds a degree of freedom, Sigma is
+    inverse-Wishart with n + 2 degrees of freedom and mean ``diag(psi)``, where psi is
     `residual_variance`. Given Sigma, the coefficient in equation i on lag l of series j has
     variance ``tightness**2 / l**decay * Sigma[i, i] / psi[j]``. Its mean is zero, but for each
     series' own first lag.

@@ -84,6 +84,16 @@ def owned_variables(model: Any) -> list[Any]:
     return [variable for variable in model.free_RVs if is_ours(variable) or variable in above]
 
 
+def named_above(model: Any, graphs: Sequence[Any]) -> dict[str, Any]:
+    """Name the variables behind `graphs`; data map to their present values, and others to None."""
+    above = set(ancestors(graphs))
+    return {
+        name: variable.get_value() if hasattr(variable, "get_value") else None
+        for name, variable in model.named_vars.items()
+        if variable in above and (variable.owner or hasattr(variable, "get_value"))
+    }
+
+
 def check_parents(model: Any, parents: Sequence[Any]) -> None:
     """Refuse a prior that our step could not sample."""
     symbolic = [parent for parent in parents if hasattr(parent, "owner")]
