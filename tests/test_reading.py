@@ -450,3 +450,69 @@ def test_gertler_and_karadis_workbook():
     assert_same(svar.read_series(path, missing=[123456789]), told)
     with pytest.warns(UserWarning, match=r"missing=\[123456789\]"):
         svar.read_series(path)
+
+
+def test_a_value_does_not_depend_on_the_columns_that_are_read():
+    text = 'date,jobs,rate,gap\n2000Q1,998,"3,25",1\n2000Q2,1.002,"3,50",2\n'
+    assert list(read(text).jobs) == list(read(text, columns=["jobs"]).jobs) == [998, 1002]
+    assert list(read(text.replace(",", ";").replace("3;", "3,"), columns=["jobs"]).jobs)[1] == 1002
+    mixed = text.replace(",2\n", ",2.5\n")
+    with pytest.raises(ValueError, match=r"'1.002' on line 3 is ambiguous.*decimal="):
+        read(mixed, columns=["jobs"])
+    assert list(read(mixed, columns=["rate"]).rate) == [3.25, 3.5]
+
+
+@pytest.mark.parametrize("name", ["when", ""])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["2000-T3", "2000-T2", "2000-T1"],
+        ["mars 2000", "févr. 2000", "janv. 2000"],
+        ["mars-00", "févr.-00", "janv.-00"],
+        ["2000W03", "2000W02", "2000W01"],
+        [1950.625, 1950.375, 1950.125],
+    ],
+    ids=lambda labels: str(labels[0]),
+)
+def test_unreadable_dates_are_not_dropped_unasked(labels, name):
+    text = dated(labels, name)
+    with pytest.raises(ValueError, match=r"looks like dates.*date_format=.*dates=False"):
+        read(text, columns=["gdp", "rate"])
+    assert_same(read(text, columns=["gdp", "rate"], dates=False), CLEAN[:3].reset_index(drop=True))
+
+
+def test_a_format_puts_unreadable_dates_in_order():
+    text = dated(["2000_061", "2000_032", "2000_001"], "when")
+    with pytest.raises(ValueError, match="looks like dates"):
+        read(text)
+    assert list(read(text, columns=["gdp"], date_format="%Y_%j").gdp) == list(CLEAN.gdp[2::-1])
+
+
+def test_other_columns_of_an_undated_file_are_dropped_freely():
+    text = "a,share,id,level\n1.5,5.25%,x1,1990.5\n2.5,6.25%,x2,2001.5\n0.5,7.25%,x3,1995.5\n"
+    assert list(read(text, columns=["a"]).a) == [1.5, 2.5, 0.5]
+
+
+@pytest.mark.parametrize("cells", ["-.3,-.2", "(-.3),NA", "+.3p,"])
+def test_a_last_row_of_short_decimals_is_no_footnote(cells):
+    with pytest.raises(ValueError, match=r"Line 4.*holds numbers.*'2000q4p'"):
+        read(f"date,a,b\n2000q2,.3,.1\n2000q3,.3,.2\n2000q4p,{cells}\n")
+
+
+def test_quarters_that_are_written_as_months_are_refused():
+    text = dated([f"{date.year}-0{date.quarter}" for date in QUARTERS])
+    with pytest.raises(ValueError, match=r"ambiguous.*date_format='quarters'"):
+        read(text)
+    assert_same(read(text, date_format="quarters"), CLEAN.set_axis(QUARTERS))
+    assert read(text, date_format="months").index[0] == pd.Timestamp("1998-03-01")
+    assert_same(read(dated(["2000-01", "2000-02", "2000-03"])), starting("2000", "MS"))
+    assert_same(read(dated(["2000-04", "2001-04", "2002-04"])), starting("2000-04", "YS-APR"))
+
+
+def test_thousands_that_only_another_column_shows_are_announced():
+    text = "date;a;b\n2000Q1;3.25;1,234\n2000Q2;3.5;1,251\n"
+    with pytest.warns(UserWarning, match=r"Every value of 'b' is ambiguous.*decimal='\.'"):
+        assert list(read(text).b) == [1234, 1251]
+    assert list(read(text, decimal=".").b) == [1234, 1251]
+    assert list(read(text, columns=["b"], decimal=",").b) == [1.234, 1.251]
+    assert list(read('date,a,b\n2000Q1,3.25,"1,234"\n2000Q2,3.5,"1,251"\n').b) == [1234, 1251]

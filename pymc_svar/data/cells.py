@@ -60,8 +60,32 @@ class Missing:
         return len(found) == 1 and found <= self.values
 
 
-def find_decimal(cells: Iterable[tuple[int, Cell]], separator: str | None) -> str:
-    """Return the decimal mark that the cells prove, given with their lines."""
+def find_decimal(
+    cells: Iterable[tuple[int, Cell]], others: Iterable[tuple[int, Cell]], separator: str | None
+) -> str:
+    """Return the decimal mark that the cells prove, or else the file's `others`, with lines."""
+    proof, unclear = _evidence(cells)
+    if len(proof) == 2:
+        raise ValueError(
+            f"The numbers mix two decimal marks: a point in {proof['.']}, and a comma in "
+            f"{proof[',']}. Write them in one way, or choose columns=[...] that agree."
+        )
+    if unclear and not proof:
+        proof = _evidence(others)[0]  # a value must not depend on which columns are read
+    if len(proof) == 1:
+        return next(iter(proof))
+    if separator == "," and not proof:
+        unclear.pop(".", None)  # where the comma is the decimal mark, it separates no fields
+    if unclear:
+        raise ValueError(
+            f"{next(iter(unclear.values()))} is ambiguous: its mark may start the decimals or "
+            "group thousands, and no other number settles it. Pass decimal='.' or decimal=','."
+        )
+    return "."
+
+
+def _evidence(cells: Iterable[tuple[int, Cell]]) -> tuple[dict[str, str], dict[str, str]]:
+    """Return for each mark a cell that proves it decimal, and one that leaves it unclear."""
     proof: dict[str, str] = {}
     unclear: dict[str, str] = {}
     for line, cell in cells:
@@ -74,18 +98,4 @@ def find_decimal(cells: Iterable[tuple[int, Cell]], separator: str | None) -> st
             proof.setdefault(marks[0], f"{cell!r} on line {line}")
         elif marks:
             unclear.setdefault("," if "," in cell else ".", f"{cell!r} on line {line}")
-    if len(proof) == 2:
-        raise ValueError(
-            f"The numbers mix two decimal marks: a point in {proof['.']}, and a comma in "
-            f"{proof[',']}. Write them in one way, or choose columns=[...] that agree."
-        )
-    if proof:
-        return next(iter(proof))
-    if separator == ",":
-        unclear.pop(".", None)  # where the comma is the decimal mark, it separates no fields
-    if unclear:
-        raise ValueError(
-            f"{next(iter(unclear.values()))} is ambiguous: its mark may start the decimals or "
-            "group thousands, and no other number settles it. Pass decimal='.' or decimal=','."
-        )
-    return "."
+    return proof, unclear

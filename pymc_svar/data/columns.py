@@ -1,19 +1,25 @@
 """The columns of a file's table as dates and series."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from pymc_svar._arguments import position, warn
 from pymc_svar._jit import Floats
-from pymc_svar.data.cells import Missing, find_decimal, has_digit, is_number, number
+from pymc_svar.data.cells import Cell, Missing, find_decimal, has_digit, is_number, number
 from pymc_svar.data.labels import DateStyle, LabelError, evenly_spaced, join_parts, read_labels
 from pymc_svar.data.layout import Layout
 from pymc_svar.data.spellings import spell
 
 _PLACEHOLDER = re.compile(r"-?(9{2,}(\.9+)?|123456789)")
+# A year in full, or one of two digits beside a word, as in "janv.-99" and "99T3".
+_DATE_TEXT = re.compile(
+    r"(?<![\d.,])(1[6-9]|2[0-2])\d\d(?!\d)|\D(19|20)\d\d$|^(19|20)\d{4}"
+    r"|[^\W\d_]\d?\.?[-/ ']\d\d$|^\d\d?[-/ ]?[^\W\d_]\d\d?$|^\d\d?([-/.]\d\d?){2}\b"
+)
+_DATE_NUMBER = re.compile(r"(19|20)\d\d([.,]\d+|\d{1,4})?|[2-4]\d{4}")  # or Excel's days
 
 
 def read_index(layout: Layout, style: DateStyle) -> pd.Index:
@@ -50,6 +56,20 @@ def read_index(layout: Layout, style: DateStyle) -> pd.Index:
     return index
 
 
+def refuse_unread_dates(layout: Layout, wanted: Sequence[str] | None, missing: Missing) -> None:
+    """Refuse to number the rows beside what looks like dates, which may run newest first."""
+    for j, name in enumerate(layout.names):
+        labels = [spell(cell) for _, cell in _cells(layout, [j], missing)]
+        dropped = wanted is not None and name not in wanted
+        if _look_like_dates(labels) or (dropped and _fall_like_dates(labels)):
+            raise ValueError(
+                f"Column {repr(name) if name else j + 1} looks like dates, such as {labels[0]!r}, "
+                "but cannot be read, so the order of the rows is unknown. Write them like 2000Q3 "
+                "or 2000-03-31; or name the column in dates=... and pass a date_format=... such "
+                "as '%Y_%j'; or, if the oldest row is first, pass dates=False and columns=[...]."
+            )
+
+
 def choose_series(layout: Layout, wanted: Sequence[str] | None, missing: Missing) -> list[int]:
     """Return the places of the `wanted` columns, or of all that hold series."""
     names = layout.names
@@ -83,14 +103,10 @@ def read_values(
     layout: Layout, chosen: list[int], missing: Missing, decimal: str | None, separator: str | None
 ) -> Floats:
     """Return the `chosen` columns as numbers, of shape (rows, columns)."""
+    inferred = decimal is None
+    others = sorted(set(range(len(layout.names))) - {*chosen, *layout.dates})
     decimal = decimal or find_decimal(
-        (
-            (line, cell)
-            for line, cells in layout.body
-            for j in chosen
-            if (cell := cells[j]) not in missing
-        ),
-        separator,
+        _cells(layout, chosen, missing), _cells(layout, others, missing), separator
     )
     values = np.full((len(layout.body), len(chosen)), np.nan)
     for i, (line, cells) in enumerate(layout.body):
@@ -108,7 +124,43 @@ def read_values(
                 values[i, place] = value
     for j, column in zip(chosen, values.T, strict=True):
         _warn_of_placeholder(layout.names[j], column)
+        # Between commas, a quoted "1,234" beside 3.25 is how spreadsheets save thousands.
+        if inferred and (separator, decimal) != (",", "."):
+            _warn_of_grouping(layout, j, missing, decimal)
     return values
+
+
+def _cells(layout: Layout, columns: list[int], missing: Missing) -> Iterator[tuple[int, Cell]]:
+    """Yield the cells of those columns that are not missing, with their lines."""
+    for line, cells in layout.body:
+        yield from ((line, cells[j]) for j in columns if cells[j] not in missing)
+
+
+def _look_like_dates(labels: list[str]) -> bool:
+    found = {label for label in labels if not is_number(label) and _DATE_TEXT.search(label)}
+    return len(found) > max(1, len(labels) / 2)
+
+
+def _fall_like_dates(labels: list[str]) -> bool:
+    """Say whether numbers such as 1950.625 or 200053 may be dates, newest first."""
+    if len(labels) < 3 or not all(map(_DATE_NUMBER.fullmatch, labels)):
+        return False
+    return bool((np.diff([float(label.replace(",", ".")) for label in labels]) < 0).all())
+
+
+def _warn_of_grouping(layout: Layout, j: int, missing: Missing, decimal: str) -> None:
+    """Warn where only other columns say that the mark in every value groups thousands."""
+    mark, cell = "," if decimal == "." else ".", None
+    for _, cell in _cells(layout, [j], missing):
+        if not isinstance(cell, str) or mark not in cell or number(cell, mark) is None:
+            return
+    if cell is not None:
+        warn(
+            f"Every value of {layout.names[j]!r} is ambiguous: {cell!r} is read as "
+            f"{spell(number(cell, decimal))}, since another column has the decimal mark "
+            f"{decimal!r}. Confirm that with decimal={decimal!r}, or read this series alone with "
+            f"columns=[...] and decimal={mark!r}."
+        )
 
 
 def _counts_rows(layout: Layout, j: int) -> bool:

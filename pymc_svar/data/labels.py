@@ -79,6 +79,14 @@ def read_labels(labels: Sequence[str], style: DateStyle | None = None) -> pd.Dat
     if not style.format and (serials := _first_days(labels)):
         return pd.DatetimeIndex(serials)
     meanings = _common_readings(labels, style)
+    if _may_be_quarters(meanings):
+        # Unlike 2000:04, this is the standard spelling of a month, so even steps do not settle it.
+        raise LabelError(
+            0,
+            f"{labels[0]!r} is ambiguous: it is written as a month, but no year goes past 04, as "
+            "if the dates were quarters.",
+            "Pass date_format='quarters' or date_format='months'.",
+        )
     starts = {name: _starts(found, style.century or 2000) for name, found in meanings.items()}
     chosen = _choose(starts, labels)
     first = meanings[chosen][0]
@@ -183,7 +191,18 @@ def _common_readings(labels: Sequence[str], style: DateStyle) -> dict[str, list[
         meanings = {name: meanings.get(name, []) for name in left}
         for name in left:
             meanings[name].append(found[name])
-    return {PLAIN: meanings[PLAIN]} if PLAIN in meanings else meanings
+    if PLAIN not in meanings or _may_be_quarters(meanings):
+        return meanings
+    return {PLAIN: meanings[PLAIN]}
+
+
+def _may_be_quarters(meanings: dict[str, list[Reading]]) -> bool:
+    """Say whether labels such as 2000-04 and 2001-01 follow each other only as quarters."""
+    if PLAIN not in meanings or QUARTERS not in meanings:
+        return False
+    months, quarters = ([found.start for found in meanings[name]] for name in (PLAIN, QUARTERS))
+    years = {start.year for start in months}
+    return len(years) > 1 and not evenly_spaced(months) and evenly_spaced(quarters, 0.6)
 
 
 def _unreadable(row: int, label: str, style: DateStyle) -> LabelError:

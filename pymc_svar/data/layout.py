@@ -253,7 +253,7 @@ def _is_lost(row: Row, key: int, series: list[int], dated: bool) -> bool:
 def _holds_values(row: Row, key: int, filled: list[int]) -> bool:
     """Say whether a row under the table is more than a footnote."""
     cells = [row.cells[j] for j in filled if j != key or len(filled) == 1]
-    return any(re.match(r"\W?\d", spell(cell)) for cell in cells)
+    return any(re.match(r"\W{0,3}\d", spell(cell)) for cell in cells)
 
 
 def _stray(row: Row, key: int) -> ValueError:

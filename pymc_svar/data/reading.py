@@ -12,7 +12,7 @@ import pandas as pd
 from pymc_svar._arguments import flag, one_of, warn, whole_number
 from pymc_svar._limits import enforce, limits
 from pymc_svar.data.cells import Missing, Row
-from pymc_svar.data.columns import choose_series, read_index, read_values
+from pymc_svar.data.columns import choose_series, read_index, read_values, refuse_unread_dates
 from pymc_svar.data.labels import NAMED_FORMATS, DateStyle
 from pymc_svar.data.layout import Layout, find_layout, tidy
 from pymc_svar.data.spellings import spell
@@ -92,7 +92,8 @@ def read_series(
     -----
     UserWarning
         If a column of text is left out, if names depend on an estimated code page, if a value
-        such as -999 looks like a mark of missing ones, or if undated rows have a gap.
+        such as -999 looks like a mark of missing ones, if every value of a series is like
+        ``1,234`` and is read as thousands, or if undated rows have a gap.
 
     Examples
     --------
@@ -133,6 +134,8 @@ def read_series(
         index = read_index(layout, style)
         if separator:
             _check_lengths(rows, layout)
+        if dates is None and isinstance(index, pd.RangeIndex):
+            refuse_unread_dates(layout, wanted, marks)
         chosen = choose_series(layout, wanted, marks)
         values = read_values(layout, chosen, marks, decimal, separator)
     except ValueError as error:
