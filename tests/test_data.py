@@ -245,10 +245,11 @@ def test_limits_on_series_and_lags_can_be_moved(monkeypatch):
         (MONTHLY.index, ["1991m10", "1991M10", "1991:10", "199110", 199110, "1991.10", 1991.75]),
         (MONTHLY.index, ["Oct-1991", "october 1991", "10/1991", "15/10/1991", "10/15/1991"]),
         (MONTHLY.index, ["10/10/1991", "6 Oct 1991", "Oct 6, 1991", "19911006", "1991/10/6"]),
-        (DATA.index, ["1995 Q2", "1995q2", "Q2 1995", "1995:2", "1995.2", "1995:II", 1995.25]),
+        (DATA.index, ["1995 Q2", "1995q2", "Q2 1995", "1995:II", 1995.25]),
+        (QUARTERS.astype(str), ["1995:2", "1995.2", "1995-04"]),
         (DATA.index, ["1995m5", "199506", "Apr-1995", "04/05/1995", "1995-05-05T12:00:00+09:00"]),
         (pd.Index(1990 + np.arange(60) / 4), [1995.25, "1995.25", "1995Q2", pd.Period("1995Q2")]),
-        (pd.period_range("1990Q1", periods=60, freq="Q-JUN"), ["1995 Q2", "1995:2", "Nov 1994"]),
+        (pd.period_range("1990Q1", periods=60, freq="Q-JUN"), ["1995 Q2", "1995:II", "Nov 1994"]),
         (pd.date_range("2020-01-01", periods=60, freq="h"), ["2020-01-01 21:00", "1/1/2020 9 PM"]),
     ],
 )
@@ -257,7 +258,79 @@ def test_dates_are_found_in_the_spellings_of_files(index, spellings):
     assert [calendar.locate(date) for date in spellings] == [21] * len(spellings)
 
 
-@pytest.mark.parametrize("date", ["199504", "1995:02", "01/04/1995"])
+@pytest.mark.parametrize(
+    "date", ["199504", "1995:02", "01/04/1995", "4/1995", "1995-4", "1995:4", "1995.2"]
+)
 def test_a_date_that_can_be_either_of_two_quarters_is_refused(date):
     with pytest.raises(ValueError, match=r"it can be 1995\S+ or 1995"):
         read_calendar(DATA.index).locate(date)
+
+
+@pytest.mark.parametrize("unit", ["month", "quarter"])
+@pytest.mark.parametrize("form", ["{1}/{0}", "{0}-{1}", "{0}:{1}", "{0}:{1:02}", "{0}{1:02}"])
+def test_a_month_or_a_quarter_follows_the_datas_own_labels(form, unit):
+    labels = [form.format(date.year, getattr(date, unit)) for date in DATA.index]
+    for data in (DATA.set_axis(labels), numbered(DATA).assign(date=labels)):
+        calendar = build_design(data, 2, True, None).calendar
+        assert [calendar.locate(label) for label in labels] == list(range(60))
+        assert calendar.locate("1995-04") == 21
+        with pytest.raises(ValueError, match="it can be 1995-04 or 1995Q4"):
+            calendar.locate("1995/4")
+
+
+@pytest.mark.parametrize("name", ["exog", "proxies"])
+@pytest.mark.parametrize(
+    ("coarse", "fine"), [("W-FRI", "B"), ("2W-FRI", "W-FRI"), ("h", "30min"), ("W-FRI", "W-WED")]
+)
+def test_rows_inside_a_step_of_the_data_are_refused(coarse, fine, name):
+    data = DATA.set_axis(pd.date_range("2000-01-07", periods=60, freq=coarse))
+    index = pd.date_range(data.index[0], data.index[-1], freq=fine)
+    table = pd.Series(np.sin(np.arange(len(index)) ** 2), index, name="z")
+    with pytest.raises(ValueError, match=f"`{name}` has (a row for .* inside the step|no row)"):
+        build_design(data, 2, True, **{"exog": None, name: table})
+
+
+def test_working_days_take_their_rows_from_a_table_of_all_days():
+    data = DATA.set_axis(pd.bdate_range("2000-01-03", periods=60))
+    table = pd.Series(np.sin(np.arange(99) ** 2), pd.date_range("2000", periods=99), name="z")
+    np.testing.assert_array_equal(
+        build_design(data, 2, True, table).x[:, -1], table[data.index[2:]]
+    )
+
+
+def test_timestamps_that_may_be_fiscal_align_only_with_their_like():
+    data = DATA.set_axis(pd.date_range("1940-07-01", periods=60, freq="YS-JUL"))
+    exog = (DATA.rate**2).set_axis(pd.date_range("1941-06-30", periods=60, freq="YE-JUN"))
+    with pytest.raises(ValueError, match=r"1941-06-30 and `data` such as 1940-07-01.*PeriodIndex"):
+        build_design(data, 2, True, exog)
+    for pair in [
+        (data.to_period("Y-JUN"), exog.to_period("Y-JUN")),
+        (data, exog.set_axis(data.index)),
+    ]:
+        np.testing.assert_array_equal(build_design(pair[0], 2, True, pair[1]).x[:, -1], exog[2:])
+
+
+@pytest.mark.parametrize(
+    ("rule", "clear", "unclear"),
+    [
+        ("QE-JAN", ["1970-04-30", "1970-04", "1970-04-15"], ["1970-05-15", "1970-05", "1970Q2"]),
+        ("QS-DEC", ["1970-06-01", "1970-06", "1970Q2"], ["1970-04-15"]),
+        ("YS-JUL", ["1971-07-01", "1971-09", "1971"], ["1971-03-15"]),
+        ("YE-JUN", ["1971-06-30", "1971-03-15", "1971"], ["1971-09"]),
+    ],
+)
+def test_a_date_whose_row_depends_on_a_fiscal_reading_is_refused(rule, clear, unclear):
+    calendar = read_calendar(pd.date_range("1970", periods=20, freq=rule))
+    assert [calendar.locate(date) for date in clear] == [1] * len(clear)
+    for date in unclear:
+        with pytest.raises(ValueError, match=r"ambiguous.*PeriodIndex"):
+            calendar.locate(date)
+
+
+@pytest.mark.parametrize("name", ["ym", "mdate", "Unnamed: 0"])
+def test_a_series_that_runs_like_dates_is_pointed_out(name):
+    data = numbered(DATA).assign(**{name: CODED})
+    with pytest.warns(UserWarning, match=f"'{name}' of `data` runs like dates .199001, 199002"):
+        build_design(data, 2, True, None)
+    renamed = build_design(data.rename(columns={name: "date"}), 2, True, None)
+    assert renamed.series == tuple(DATA.columns)

@@ -35,7 +35,8 @@ def future_calendar(calendar: Calendar, steps: int) -> Calendar:
         later = ordinals[-1] + ahead * _commonest(np.diff(ordinals))
     future = pd.PeriodIndex.from_ordinals(later, freq=periods.freqstr)
     try:
-        return Calendar(_stamps(pd.DatetimeIndex(index), periods, future), future)
+        stamps = _stamps(pd.DatetimeIndex(index), periods, future)
+        return Calendar(stamps, future, spelling=calendar.spelling)
     except (pd.errors.OutOfBoundsDatetime, OverflowError):
         raise ValueError(
             f"{steps:,} steps after {calendar.label(-1)} is past the last date that pandas can "

@@ -3,7 +3,8 @@
 import datetime
 import numbers
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,11 +28,32 @@ class Calendar:
         The span of time that each row stands for, if the rows have dates.
     rows : pandas.Index or None
         The index that the table had, if its dates came from a column.
+    spelling : tuple of str, or None
+        The form of the table's labels, and whether they count months or quarters, if they show it.
     """
 
     index: pd.Index
     periods: pd.PeriodIndex | None
     rows: pd.Index | None = None
+    spelling: tuple[str, str] | None = None
+
+    @cached_property
+    def fiscal_shift(self) -> int:
+        """By how many months the periods would move, if their timestamps began or ended them.
+
+        It is 0 unless the timestamps are off the calendar's boundaries, as 1 July is for a year.
+        """
+        if self.periods is None or self.periods.freqstr not in ("Q-DEC", "Y-DEC"):
+            return 0
+        length = 3 if self.periods.freqstr == "Q-DEC" else 12
+        stamps = pd.DatetimeIndex(self.index)
+        months = (stamps.month.to_numpy() - 1) % length
+        if not len(months) or np.mean(months == np.median(months)) < 0.8:
+            return 0  # the days of events
+        month, day = int(np.median(months)), np.median(stamps.day)
+        if day > 24:
+            return month + 1 - length
+        return 0 if day > 7 and (length == 3 or month == 11) else month
 
     def label(self, row: int) -> str:
         """Spell a row's date as an economist would."""
@@ -46,7 +68,7 @@ class Calendar:
                 return read_calendar(parse_index(self.index, "data")).locate(date)  # as 1950.25
             rows = np.flatnonzero(self.index == date)
         else:
-            start, end = _span(date, self.periods.freqstr)
+            start, end = _span(date, self.periods.freqstr, self.spelling)
             rows = np.flatnonzero(
                 (self.periods.start_time <= end) & (start <= self.periods.end_time)
             )
@@ -54,6 +76,14 @@ class Calendar:
                 raise ValueError(
                     f"The date {date!r} is longer than one period of the data. "
                     f"Name a single period, such as {self.label(rows[0])!r}."
+                )
+            if len(rows) == 1 and self._is_in_doubt(start, end, int(rows[0])):
+                raise ValueError(
+                    f"The date {date!r} is ambiguous: timestamps such as "
+                    f"{self.index[rows[0]]:%Y-%m-%d} may stand for fiscal periods or for the "
+                    "calendar's. Name a row by its timestamp, or give the data a PeriodIndex, as "
+                    f"with .to_period({self.periods.freqstr[0]!r}) or a fiscal frequency such as "
+                    "'Q-JAN' or 'Y-JUN'."
                 )
         if len(rows) != 1:
             hint = " To use dates, give the data a DatetimeIndex." if self.periods is None else ""
@@ -63,10 +93,28 @@ class Calendar:
             )
         return int(rows[0])
 
+    def _is_in_doubt(self, start: pd.Timestamp, end: pd.Timestamp, row: int) -> bool:
+        """Say whether a span belongs to another row than `row`, if the periods are fiscal."""
+        if self.periods is None or not self.fiscal_shift:
+            return False
+        period, stamp = self.periods[row], self.index[row]
+        if start <= stamp <= end:
+            # A quarter that ends in January lies mostly in the calendar's previous one.
+            quarter = period.freqstr == "Q-DEC" and end - start > pd.Timedelta(days=31)
+            return quarter and self.fiscal_shift == -2
+        moved = start - pd.DateOffset(months=self.fiscal_shift)
+        return not period.start_time <= moved <= period.end_time
 
-def read_calendar(index: pd.Index, name: str = "data", *, regular: bool = True) -> Calendar:
-    """Check the index of the table called `name`: its order and gaps too, if it is `regular`."""
+
+def read_calendar(
+    index: pd.Index, name: str = "data", *, regular: bool = True, labels: pd.Index | None = None
+) -> Calendar:
+    """Check the index of the table called `name`: its order and gaps too, if it is `regular`.
+
+    `labels` are the dates as they were written, if `index` has been read from them.
+    """
     _check_complete(index, name)
+    labels = index if labels is None else labels
     if index.dtype.kind not in "iuf" or (regular and _is_coded(index)):
         index = parse_index(index, name)
 
@@ -82,7 +130,7 @@ def read_calendar(index: pd.Index, name: str = "data", *, regular: bool = True) 
         raise ValueError(f"The date {date} is repeated in `{name}`. Keep one row for each date.")
     if regular and len(index) > 1:
         _check_spacing(calendar, name)
-    return calendar
+    return replace(calendar, spelling=_spelling(labels, calendar))
 
 
 def parse_index(index: pd.Index, name: str) -> pd.Index:
@@ -101,6 +149,28 @@ def parse_index(index: pd.Index, name: str) -> pd.Index:
         ) from None
     # Quarters that are called so stay quarters, however few of them there are.
     return dates.to_period("Q") if labels and "q" in labels[0].lower() else dates
+
+
+def _spelling(labels: pd.Index, calendar: Calendar) -> tuple[str, str] | None:
+    """Return the form of the labels of quarterly data, and the convention that they follow."""
+    if calendar.periods is None or not calendar.periods.freqstr.startswith("Q"):
+        return None
+    if not len(labels) or isinstance(labels[0], datetime.date | pd.Period):
+        return None  # converted, from labels that may have counted months
+    texts = [spell(label) for label in labels]
+    if "q" in texts[0].lower():
+        return "", QUARTERS
+    found = [readings(text) for text in texts]
+    for convention in (MONTHS, QUARTERS, HUNDREDTHS):
+        starts = [own[convention].start for own in found if convention in own]
+        if starts == list(calendar.index):
+            return _form(texts[0]), convention
+    return None
+
+
+def _form(label: str) -> str:
+    """Reduce '4/1979' and '10/1980' alike to 'n/Y'."""
+    return re.sub(r"\d+", "n", re.sub(r"\d{4}", "Y", label, count=1))
 
 
 def _check_complete(index: pd.Index, name: str) -> None:
@@ -157,7 +227,9 @@ def _check_spacing(calendar: Calendar, name: str) -> None:
         )
 
 
-def _span(date: Any, frequency: str) -> tuple[pd.Timestamp, pd.Timestamp]:
+def _span(
+    date: Any, frequency: str, spelling: tuple[str, str] | None
+) -> tuple[pd.Timestamp, pd.Timestamp]:
     """Return the first and last instant of a label such as '1979-10' or '1979Q4'."""
     if isinstance(date, datetime.date | np.datetime64) and not pd.isna(date):
         instant = pd.Timestamp(date).tz_localize(None)
@@ -166,6 +238,11 @@ def _span(date: Any, frequency: str) -> tuple[pd.Timestamp, pd.Timestamp]:
         return date.start_time, date.end_time
     text = str(date) if isinstance(date, float) else spell(date)  # 1979.0 is no whole year
     found = readings(text) if isinstance(date, str | numbers.Real) else {}
+    if spelling and spelling[1] in found and PLAIN not in found:
+        # Beside labels such as 1979Q4, which have no form, one digit counts quarters.
+        one_digit = re.fullmatch(r"\d{4}\D\d|\d\D\d{4}", text)
+        if spelling[0] == _form(text) or (one_digit and not spelling[0]):
+            found = {PLAIN: found[spelling[1]]}
     periods = [_period(reading, frequency) for reading in _plausible(found, text, frequency)]
     if len({pd.Period(period.start_time, frequency) for period in periods}) == 1:
         return periods[0].start_time, periods[0].end_time
@@ -184,9 +261,8 @@ def _plausible(found: dict[str, Reading], text: str, frequency: str) -> list[Rea
     if PLAIN in found:
         return [found[PLAIN]]
     if frequency.startswith("Q"):
-        # 1979:4 is a quarter, but quarters are also labelled by months, as in 1979:04.
-        one_digit = re.fullmatch(r"\d{4}\D\d|\d\D\d{4}", text)
-        ruled_out = [MONTHS, HUNDREDTHS] if one_digit else []
+        # Quarters are also labelled by their months, so 1979:4 may be April; 1979.1 is no October.
+        ruled_out = [HUNDREDTHS] if re.fullmatch(r"\d{4}\D\d", text) else []
     else:
         # 1979:4 is a month, but 1979.4 is seldom written for one.
         ruled_out = [] if re.fullmatch(r"\d{4}[.,]?\d", text) else [QUARTERS]

@@ -59,6 +59,14 @@ def with_dates(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     return frame.iloc[:, others].set_axis(_dates(frame, places, name))
 
 
+def written_dates(frame: pd.DataFrame, name: str) -> pd.Index:
+    """Return the labels that `with_dates` reads, as they were written."""
+    if isinstance(frame.index, pd.MultiIndex):
+        frame = frame.index.to_frame(index=False)
+    places = _date_columns(frame, name) if frame.index.dtype.kind in "iuf" else []
+    return _written(frame, places) if places else frame.index
+
+
 def _date_columns(frame: pd.DataFrame, name: str) -> list[int]:
     names = [str(column) for column in frame.columns]
     spelled = [j for j in range(len(names)) if _holds_dates(frame.iloc[:, j])]
@@ -97,5 +105,8 @@ def _labels(frame: pd.DataFrame, places: list[int]) -> list[str]:
 
 
 def _dates(frame: pd.DataFrame, places: list[int], name: str) -> pd.Index:
-    labels = _labels(frame, places) if len(places) > 1 else frame.iloc[:, places[0]]
-    return parse_index(pd.Index(labels), name)
+    return parse_index(_written(frame, places), name)
+
+
+def _written(frame: pd.DataFrame, places: list[int]) -> pd.Index:
+    return pd.Index(_labels(frame, places) if len(places) > 1 else frame.iloc[:, places[0]])

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats
 from pymc_svar._limits import enforce
 from pymc_svar.data.dates import Calendar, parse_index, read_calendar
-from pymc_svar.data.frames import as_array, as_frame, with_dates
+from pymc_svar.data.frames import as_array, as_frame, with_dates, written_dates
 from pymc_svar.data.labels import run_like_dates
 from pymc_svar.data.spellings import spell
 
@@ -44,10 +45,17 @@ def read_data(data: Any) -> Table:
         )
     remedy = "Transpose `data` if its rows are the series" if n > rows else "Use fewer"
     enforce("series", n, "The number of series", remedy)
-    calendar = read_calendar(frame.index)
+    calendar = read_calendar(frame.index, labels=written_dates(given, "data"))
     if n < given.shape[1]:
         calendar = replace(calendar, rows=given.index.copy())
-    return _as_table(frame, calendar, "data")
+    table = _as_table(frame, calendar, "data")
+    for name, column in zip(table.names, table.values.T, strict=True):
+        if run_like_dates(labels := [spell(value) for value in column]):
+            warn(
+                f"The column {name!r} of `data` runs like dates ({labels[0]}, {labels[1]}, ...), "
+                "but is taken as a series. If it holds the dates, rename it 'date' or drop it."
+            )
+    return table
 
 
 def read_exog(exog: Any, calendar: Calendar, lags: int) -> Table:
@@ -77,6 +85,9 @@ def _aligned(
         if own.periods is None and calendar.rows is not None and calendar.rows.is_unique:
             wanted = Calendar(calendar.rows[lags:], None)  # columns of the data's own frame
         rows = _matching_rows(own, wanted, name)
+        if wanted is sample:
+            _check_anchors(own, calendar, name)
+            _check_steps(own, calendar, lags, name)
         if not gaps and (rows < 0).any():
             raise ValueError(
                 f"`{name}` has no row for {sample.label(int((rows < 0).argmax()))}. Extend it, or "
@@ -115,6 +126,42 @@ def _matching_rows(own: Calendar, wanted: Calendar, name: str) -> np.ndarray:
             f"the same kind of dates, or pass `{name}` as an array with one row for each of `data`."
         )
     return own.periods.get_indexer(wanted.periods)
+
+
+def _check_anchors(own: Calendar, data: Calendar, name: str) -> None:
+    """Refuse to pair timestamps by the calendar's periods, if they may stand for other ones."""
+    if data.periods is None or not len(own.index) or not (own.fiscal_shift or data.fiscal_shift):
+        return
+    length = 3 if data.periods.freqstr.startswith("Q") else 12
+    months = [np.median((pd.DatetimeIndex(c.index).month - 1) % length) for c in (own, data)]
+    if months[0] != months[1]:
+        raise ValueError(
+            f"`{name}` has dates such as {own.index[0]:%Y-%m-%d} and `data` such as "
+            f"{data.index[0]:%Y-%m-%d}. These may begin or end fiscal periods, so it is unclear "
+            "which rows go together. Give both a PeriodIndex, as with "
+            f".to_period({data.periods.freqstr[0]!r}) or a fiscal frequency such as 'Q-JAN' or "
+            "'Y-JUN'."
+        )
+
+
+def _check_steps(own: Calendar, data: Calendar, lags: int, name: str) -> None:
+    """Refuse rows inside a step of the data, which matching by date would pass over."""
+    places, steps = (
+        c.index.to_numpy(float) if c.periods is None else c.periods.asi8 for c in (own, data)
+    )
+    after = steps.searchsorted(places).clip(1, len(steps) - 1)
+    nearest = np.minimum(places - steps[after - 1], steps[after] - places)
+    # A row that is a whole step from any other, as on a holiday, is not inside one.
+    step = np.quantile(np.diff(steps), 0.5, method="lower")
+    inside = (after >= lags) & (nearest > 1e-6 * step) & (nearest < 0.9 * step)
+    if inside.any():
+        row = int(inside.argmax())
+        raise ValueError(
+            f"`{name}` has a row for {own.label(row)}, inside the step of `data` from "
+            f"{data.label(after[row] - 1)} to {data.label(after[row])}, which would be left out. "
+            "Give it one row for each step, on the dates of `data`: sum or average it with "
+            ".resample(...), or pick those dates with .reindex(data.index)."
+        )
 
 
 def _as_table(frame: pd.DataFrame, calendar: Calendar, name: str, *, gaps: bool = False) -> Table:
