@@ -51,8 +51,10 @@ def test_simultaneous_bands_are_the_narrowest_that_hold_enough_paths(paths, over
     bands = svar.simultaneous_bands(paths, 0.68, over=over)
     assert bands.dims == ("series", "horizon", "bound")
     lower, upper = (bands.sel(bound=side, drop=True) for side in ("lower", "upper"))
-    assert (((lower <= paths) & (paths <= upper)).all(over).mean(("chain", "draw")) >= 0.68).all()
-    assert (((lower < paths) & (paths < upper)).all(over).mean(("chain", "draw")) < 0.68).all()
+    sample = ("chain", "draw")
+    assert (((lower < paths) & (paths < upper)).all(over).mean(sample) >= 0.68).all()
+    low, high = paths.where(paths > lower).min(sample), paths.where(paths < upper).max(sample)
+    assert (((low < paths) & (paths < high)).all(over).mean(sample) < 0.68).all()
     tails = xr.concat([paths < lower, paths > upper], "side").sum(("chain", "draw"))
     assert (tails.min(["side", *over]) == tails.max(["side", *over])).all()
 
@@ -64,6 +66,15 @@ def test_simultaneous_bands_of_independent_normals():
     assert abs(coverage - 0.9) < stats.norm.isf(FALSE_ALARM / 2) * np.sqrt(0.9 * 0.1 / 40_000)
     with pytest.warns(UserWarning, match="20 draws are too few"):
         svar.simultaneous_bands(values[:, :10], 0.9)
+
+
+def test_simultaneous_bands_of_few_draws_hold_new_paths():
+    # Each series is one trial, and the coverage of independent uniforms is known exactly.
+    values = np.random.default_rng(4).random((2, 250, 100, 40))
+    bands = svar.simultaneous_bands(labelled(values, map(str, range(100))), 0.68)
+    coverage = np.diff(bands.values)[..., 0].prod(axis=1)
+    error = stats.norm.isf(FALSE_ALARM) * coverage.std() / 10
+    assert 0.68 - error < coverage.mean() < 0.8
 
 
 def test_the_table_has_a_row_for_each_label(paths):

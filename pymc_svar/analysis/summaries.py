@@ -61,7 +61,8 @@ def simultaneous_bands(
     """Return bands that hold a whole path with posterior probability `prob`.
 
     They are the narrowest equal-tailed pointwise bands, with one tail probability along the
-    path, that hold at least that share of the drawn paths in full.
+    path, that hold at least that share of the drawn paths strictly inside them. A path on the
+    edge has set that edge itself, so counting it would overstate the coverage of new paths.
 
     Parameters
     ----------
@@ -115,8 +116,10 @@ def simultaneous_bands(
                 ordered.searchsorted(own, "right"), count - ordered.searchsorted(own)
             )
             np.minimum(depth, reached - 1, out=depth)
-        cut = np.sort(depth)[count - needed]
-        too_few |= cut == 0 and varies[path].any()
+        # One less is its depth in the band of the other draws, which is what a new path meets.
+        cut = np.sort(depth)[count - needed] - 1
+        too_few |= cut < 0 and varies[path].any()
+        cut = max(cut, 0)
         for column in path:
             ends[column] = np.sort(matrix[:, column])[
                 [cut, -1 - cut] if varies[column] else [0, -1]
