@@ -13,6 +13,7 @@ from support import assert_mean, fit, simulated
 import pymc_svar as svar
 from pymc_svar.analysis import forecasts
 from pymc_svar.analysis.future import find, future_calendar
+from pymc_svar.analysis.structural import shock_series
 from pymc_svar.data.dates import read_calendar
 
 DATA = simulated()  # ends in 2019Q4
@@ -240,3 +241,24 @@ def test_future_dates_are_those_that_longer_data_would_have(kind):
 def test_months_in_twelfths_of_a_year_are_found():
     future = future_calendar(read_calendar(pd.Index(1990 + np.arange(60) / 12)), 12)
     assert [find(future, 1995 + month / 12) for month in range(12)] == list(range(12))
+
+
+def test_conditions_follow_the_datas_own_labels():
+    draws = made_up(1, data=DATA.set_axis([f"{date.month}/{date.year}" for date in DATA.index]))
+    paths = forecast(draws, 4, {"rate": {"4/2020": 0.5}})
+    assert (paths.sel(series="rate", date="2020-04-01") == 0.5).all()
+
+
+def test_fiscal_labels_are_kept_beside_the_dates():
+    index = pd.period_range(end="2009Q4", periods=len(DATA), freq="Q-MAR")
+    draws = made_up(1, data=DATA.set_axis(index))
+    paths = forecast(draws, 8, {"rate": {"2010Q4": 0.5}})
+    held = paths.swap_dims(date="period").sel(series="rate", period="2010Q4")
+    assert (held == 0.5).all()
+    assert held["date"] == pd.Timestamp("2010-01-01")
+    assert list(shock_series(draws)["period"]) == list(index[2:].astype(str))
+    table = svar.summary_table(paths)
+    assert table.loc[("rate", pd.Timestamp("2010-01-01"), "2010Q4"), "median"] == 0.5
+    assert svar.summary_table(held).index.names == ["series", "date", "period"]
+    assert "period" not in forecast(made_up(1, data=DATA.to_period())).coords
+    svar.plot_forecast(paths, history=DATA.set_axis(index).tail(8))

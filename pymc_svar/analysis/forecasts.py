@@ -14,6 +14,7 @@ from pymc_svar.analysis.assumptions import future_regressors, read_conditions
 from pymc_svar.analysis.draws import Draws, check_overflow
 from pymc_svar.analysis.future import future_calendar
 from pymc_svar.analysis.responses import trace_out
+from pymc_svar.analysis.structural import with_periods
 from pymc_svar.data.dates import Calendar
 from pymc_svar.reduced_form.dynamics import simulate
 from pymc_svar.restrictions.quantity import DATE, SERIES
@@ -70,7 +71,7 @@ def forecast(
     coords = {SERIES: list(design.series), DATE: future.index.to_numpy()}
     conditioned = json.dumps([design.series[i] for i in np.flatnonzero(held.any(axis=0))])
     attrs = {"conditioned": conditioned, "origin": str(design.calendar.index[-1])}
-    return draws.label(out, coords, "forecast").assign_attrs(attrs)
+    return with_periods(draws.label(out, coords, "forecast"), future).assign_attrs(attrs)
 
 
 def _drivers(draws: Draws, driven_by: str | Sequence[str] | None, conditions: Any) -> Floats:

@@ -1,11 +1,14 @@
 """Each shock's own equation, and the values that it gives the shock."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
 from pymc_svar._arguments import position, warn
 from pymc_svar._jit import Floats
 from pymc_svar.analysis.draws import Draws
+from pymc_svar.data.dates import Calendar
 from pymc_svar.restrictions.quantity import DATE
 
 
@@ -24,13 +27,23 @@ def sample_dates(draws: Draws) -> np.ndarray:
     return draws.design.calendar.index[draws.design.lags :].to_numpy()
 
 
+def with_periods(result: xr.DataArray, calendar: Calendar) -> xr.DataArray:
+    """Add fiscal labels as `period` to a result whose dates are the last of `calendar`."""
+    periods = calendar.periods
+    if periods is None or not re.fullmatch(r"\d*[QY]-(?!DEC)\w+", periods.freqstr):
+        return result
+    labels = np.array([str(period) for period in periods[-result.sizes[DATE] :]])
+    return result.assign_coords(period=(DATE, labels))
+
+
 def shock_series(draws: Draws) -> xr.DataArray:
     """Return the named shocks, with dims (chain, draw, shock, date)."""
     (T, n), m = draws.design.y.shape, len(draws.shocks)
     out = draws.allocate(m, T)
     for chunk in draws.chunks(3 * T * n):
         out[chunk] = (residuals(draws, chunk) @ equations(draws, chunk)).mT
-    return draws.label(out, {"shock": list(draws.shocks), DATE: sample_dates(draws)}, "value")
+    result = draws.label(out, {"shock": list(draws.shocks), DATE: sample_dates(draws)}, "value")
+    return with_periods(result, draws.design.calendar)
 
 
 def structural_equation(draws: Draws, column: int, series: str) -> xr.DataArray:

@@ -83,7 +83,15 @@ def summary_table(
     labels: list[Any] = [np.atleast_1d(point[dim].values) for dim in dims] or [[values.name]]
     index: Any = pd.MultiIndex.from_product(labels, names=dims or ["quantity"])
     columns = {"mean": matrix.mean(axis=0), **dict(zip(points, quantiles, strict=True))}
-    return pd.DataFrame(columns, index if len(dims) > 1 else index.get_level_values(0))
+    fiscal = "date" in dims and "period" in point.coords and "period" not in dims
+    if fiscal and point["period"].dims == point["date"].dims:
+        # The first day of a fiscal quarter would be taken for the calendar's quarter.
+        periods = np.atleast_1d(point["period"].values)
+        own = dict(zip(pd.Index(labels[dims.index("date")]), map(str, periods), strict=True))
+        levels = index.to_frame(index=False)
+        levels.insert(dims.index("date") + 1, "period", levels["date"].map(own))
+        index = pd.MultiIndex.from_frame(levels)
+    return pd.DataFrame(columns, index if index.nlevels > 1 else index.get_level_values(0))
 
 
 def write_table(
