@@ -11,8 +11,14 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import paper, peer, several
+from benchmarks import growth, paper, peer, several
 from benchmarks.timing import hardware
+
+
+def scale(folder, repeats):
+    """Growth of time and memory, on simulated data."""
+    return growth.report()
+
 
 PARTS = {
     part.__name__: part
@@ -25,6 +31,7 @@ PARTS = {
         several.oil,
         paper.cores,
         several.large,
+        scale,
         paper.compilation,
     )
 }

@@ -8,7 +8,7 @@ import xarray as xr
 from pymc_svar._arguments import warn
 from pymc_svar.analysis.draws import Draws, check_overflow
 from pymc_svar.analysis.responses import count_horizons, cumulated_series, trace_out
-from pymc_svar.analysis.structural import equations, residuals, sample_dates
+from pymc_svar.analysis.structural import equations, residuals, sample_dates, with_periods
 from pymc_svar.reduced_form.dynamics import simulate
 from pymc_svar.restrictions.quantity import DATE, HORIZON, SERIES
 
@@ -70,7 +70,7 @@ def historical_decomposition(draws: Draws) -> xr.DataArray:
             "or discard such draws with svar.VAR(..., stable=True)."
         )
     coords = {"shock": labels, SERIES: list(design.series), DATE: sample_dates(draws)}
-    return draws.label(out, coords, "contribution")
+    return with_periods(draws.label(out, coords, "contribution"), draws.design.calendar)
 
 
 def _labels(draws: Draws, *last: str) -> list[str]:

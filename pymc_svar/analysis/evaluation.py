@@ -58,7 +58,7 @@ def compile_target(form: object, design: Design) -> Target:
 def evaluate(draws: Draws, column: int, form: object) -> xr.DataArray:
     """Return `form` for the shock in `column` of Q, with dims (chain, draw, the form's)."""
     target = compile_target(form, draws.design)
-    out = np.empty((len(draws.phi), target.size))
+    out = draws.allocate(target.size)
     for chunk in draws.chunks(2 * target.size * len(draws.design.series)):
         rows = rows_at(target.program, draws.phi[chunk])
         out[chunk] = values_at(target, rows, draws.Q[chunk, :, column])

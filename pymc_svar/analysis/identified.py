@@ -88,7 +88,7 @@ def solve_sets(
             f"{system.shock!r} depends on other set-identified shocks, or on restrictions that are "
             'not cones. Use method="auto".'
         )
-    out = np.empty((len(draws.phi), target.size, 2))
+    out = draws.allocate(target.size, 2)
     certified, sampled = np.empty(out.shape, dtype=bool), np.empty(out.shape[:2])
 
     def work() -> Iterator[None]:

@@ -71,7 +71,8 @@ def structural_equation(draws: Draws, column: int, series: str) -> xr.DataArray:
             f"sign of svar.a0({design.series[i]!r}), or solve for another series."
         )
     out[:, : n - 1] = -np.delete(a, i, axis=1)
-    out[:, n - 1 : -1] = (a[:, None] @ draws.phi.B)[:, 0]
+    for chunk in draws.chunks(n * len(design.regressors)):
+        out[chunk, n - 1 : -1] = (a[chunk, None] @ draws.phi.B[chunk])[:, 0]
     out[:, -1] = 1.0
     out /= a[:, [i]]
     out += 0.0  # turns -0.0 into 0.0

@@ -13,6 +13,7 @@ from pymc_svar.model._pymc.forms import form_tensor
 from pymc_svar.model._pymc.groups import named_above
 from pymc_svar.model.routes import INFORMED, INFORMED_BY_SHOCKS, Routes
 from pymc_svar.model.sets import SetResults
+from pymc_svar.model.trace import read_count
 from pymc_svar.model.updates.local_q import LocalSet
 from pymc_svar.model.var import VAR
 from pymc_svar.restrictions.forms import Form, Ratio
@@ -112,7 +113,9 @@ class Combined(SetResults):
                 "shocks.diagnose().empty_probability gives it without those terms."
             )
         if self._reduced.source is None:
-            return super().empty_probability(idata)
+            empty = read_count(idata, self._reduced, "empty_sets")
+            undecided = read_count(idata, self._reduced, "undecided_sets")
+            return float(empty.sum() / (empty.sum() + undecided.sum() + empty.size))
 
         self._check_same_prior(idata)
         rng = np.random.default_rng(0)

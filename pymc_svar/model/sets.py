@@ -13,7 +13,6 @@ from pymc_svar.analysis.sampler_check import SamplerCheck, check_sampler
 from pymc_svar.cone.sampling import choose_sampler
 from pymc_svar.cone.targets import choose_bounder
 from pymc_svar.model.results import Results
-from pymc_svar.model.trace import read_count
 from pymc_svar.restrictions.forms import Form, Ratio
 from pymc_svar.restrictions.vocabulary import irf
 
@@ -22,34 +21,6 @@ Seed = int | np.random.Generator | None
 
 class SetResults(Results):
     """The part of `Shocks` that bounds, diagnoses and checks the identified set."""
-
-    def empty_probability(self, idata: Any) -> float:
-        """Return the posterior probability that the identified set is empty.
-
-        It is the share of the sampler's draws of (B, Sigma) that were discarded for that reason.
-        Under ``stable=True`` it is a share of the stable draws. A high value is evidence against
-        the restrictions.
-
-        Parameters
-        ----------
-        idata : InferenceData or DataTree
-            The result of ``pm.sample()``.
-
-        Returns
-        -------
-        float
-
-        Examples
-        --------
-        With `shocks` and `idata` as in the example of `Shocks`:
-
-        >>> shocks.empty_probability(idata)
-        0.0
-        """
-        self._draws(idata)  # refuses the trace of another model
-        empty = read_count(idata, self._reduced, "empty_sets")
-        undecided = read_count(idata, self._reduced, "undecided_sets")
-        return float(empty.sum() / (empty.sum() + undecided.sum() + empty.size))
 
     def identified_set(
         self,
@@ -98,7 +69,8 @@ class SetResults(Results):
         --------
         With `shocks` and `idata` as in the example of `Shocks`:
 
-        >>> bounds = shocks.identified_set(idata, "supply", svar.irf("prices", range(4)))
+        >>> form = svar.irf("prices", range(4))
+        >>> bounds = shocks.identified_set(idata, "supply", form, progressbar=False)
         >>> bounds.dims, bool(bounds["certified"].all())
         (('chain', 'draw', 'horizon', 'bound'), True)
         """

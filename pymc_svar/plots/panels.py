@@ -65,7 +65,7 @@ def as_grid(name: str, array: object, dims: tuple[str, ...], source: str) -> xr.
     places = array[dims[-1]].values
     if (places[1:] < places[:-1]).any():
         array = array.sortby(dims[-1])
-    return array.transpose("chain", "draw", *dims)
+    return array.compute().transpose("chain", "draw", *dims)  # once, if it is lazy
 
 
 def dress(ax: Any, title: object, places: np.ndarray, *, zero: bool = True) -> None:
