@@ -87,6 +87,7 @@ def only_chains(monkeypatch):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_draws_follow_the_conditioned_haar_measure(name):
     sets = draw(*problem(*CASES[name]), 2500)
     assert_same_distribution(features(sets.Q), features(exact(name)))
@@ -95,6 +96,7 @@ def test_draws_follow_the_conditioned_haar_measure(name):
 
 @pytest.mark.usefixtures("only_chains")
 @pytest.mark.parametrize("name", [name for name in CASES if name != "unbounded weights"])
+@pytest.mark.slow
 def test_the_chains_alone_do_too(name):
     sets = draw(*problem(*CASES[name]), 1200)
     assert (sets.sweeps > 0).all()
@@ -116,6 +118,7 @@ def crossing_zeros(cosine):
 
 @pytest.mark.parametrize("names", ["ab", "ba"])
 @pytest.mark.parametrize("chains", [False, True])
+@pytest.mark.slow
 def test_different_zeros_need_the_weights_in_either_order(names, chains, request):
     if chains:
         request.getfixturevalue("only_chains")

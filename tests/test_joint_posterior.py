@@ -13,7 +13,7 @@ from pymc_svar.model.component import DEFAULT_SAMPLER
 from pymc_svar.model.updates.local_q import LocalSet
 from pymc_svar.reduced_form.phi import Phi
 
-pytestmark = pytest.mark.filterwarnings("ignore:The identified set is empty at")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The identified set is empty at")]
 EXACT_DRAWS = 200_000
 TIGHTNESS, HYPERPRIOR = 0.15, stats.lognorm(0.7, scale=0.08)
 

@@ -88,6 +88,7 @@ def test_rejection_matches_and_the_conditional_prior_does_not(name):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_the_chain_matches(name):
     idata, (truth, _) = sample(declare(CASES[name])[0], 1200, svar={"method": "gibbs"}), exact(name)
     assert idata.sample_stats["gibbs_sweeps"].all()

@@ -130,6 +130,7 @@ def exact(name):
 
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("chains", [False, True])
+@pytest.mark.slow
 def test_each_holds_at_every_draw_and_matches_rejection(name, chains, monkeypatch):
     if chains:
         monkeypatch.setattr(sampling.Rejector, "run", lambda self, draws, *_: draws)
@@ -174,6 +175,7 @@ def test_a_failed_search_is_undecided_and_a_small_set_is_found():
 
 @pytest.mark.filterwarnings("ignore:The restrictions cannot tell apart")
 @pytest.mark.parametrize("second", [False, True])
+@pytest.mark.slow
 def test_chains_weigh_two_opposite_caps(second):
     """In 10 dimensions, a high share leaves two small caps, which a sign cuts unequally."""
     values = np.random.default_rng(0).standard_normal((2000, 10))
