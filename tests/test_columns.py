@@ -286,8 +286,8 @@ def test_inner_bounds_cover_the_draws_and_little_more(name):
         found = inner_bounds(block.pattern, frames.at(0), known, place, tops, 0 * tops, limits, rng)
         values = Q[:, :, j] @ tops.T
         beyond = (found - np.column_stack([values.min(axis=0), values.max(axis=0)])) * [-1, 1]
-        # The search is local, so it may settle on a lower summit now and then.
-        assert np.mean(beyond > -1e-9) >= 0.9
-        assert beyond.min() > -0.02
+        # The search is local. With nested zeros, 0.2% of this set is an island that it can miss.
+        outside = (values < found[:, 0] - 1e-9) | (values > found[:, 1] + 1e-9)
+        assert outside.mean(axis=0).max() <= (0.005 if name == "nested zeros" else 0.0005)
         if structure.dimension <= 3 and len(Q) > 400:  # where draws come close to every corner
             assert beyond.max() < 0.1

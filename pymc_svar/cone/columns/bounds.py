@@ -15,7 +15,7 @@ from pymc_svar.cone.columns.frames import Frames, copy_rows, least_slack, orthon
 from pymc_svar.cone.columns.ordering import Pattern
 from pymc_svar.cone.columns.search import linearised_step
 
-_CLIMBS, _APART = 5, 0.5  # for each bound; and their distance, against the spread of the set
+_CLIMBS, _APART = 5, 1.0  # for each bound; and their distance, against the spread of the set
 _MAX_STEPS, _MAX_REPAIRS = 100, 8
 _FEASIBLE = -1e-13
 _SETTLED = 1e-11

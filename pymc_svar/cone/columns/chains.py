@@ -92,14 +92,17 @@ def scatter(
 ) -> Floats:
     """Return points (count, m, n) all over the set, `known` among them; they are not uniform.
 
-    Chains reach the narrow parts, and so many blind `proposals` find the small separate pieces.
+    Chains reach the narrow parts. Small separate pieces are found by so many blind `proposals`,
+    and by searches that take about as long.
     """
     blind = np.empty((proposals // 5, *known.shape))
+    searched = np.empty((1 + proposals // (1 + known.size**2 // 8), *known.shape))
     with deferred_interrupt():
         starts = scattered_starts(pattern, frame, known, _SCATTERED_CHAINS, rng)
         points = Chains(pattern, frame, starts).run(_SCATTERED_DRAWS, 1, rng)
         found = _propose_blindly(pattern, frame, proposals, blind, rng)
-    return np.concatenate([known[None], *points, blind[:found]])
+        reached = search(pattern, frame, len(searched), False, searched, rng)
+    return np.concatenate([known[None], *points, blind[:found], searched[:reached]])
 
 
 @kernel
