@@ -11,18 +11,24 @@ _SIGNS = np.array([[-1, 1, 1], [-1, 1, -1], [1, 1, 1]])
 _BATCH, _MOST_ROTATIONS = 5000, 400_000
 
 
-def reject(L, rng):
-    """Try batches of rotations, with their signs normalised; return whether one passes.
+def by_qr(normals):
+    """Make rotations as toolboxes do, by a batched QR; the axes are shock, basis and proposal."""
+    return np.linalg.qr(normals.T)[0].T
 
-    Gram-Schmidt over the batch is several times faster than NumPy's batched QR.
-    """
+
+def by_gram_schmidt(Q):
+    """Do the same with the loops written out over the batch, which is many times faster."""
+    for j in range(3):
+        for i in range(j):
+            Q[j] -= (Q[i] * Q[j]).sum(axis=0) * Q[i]
+        Q[j] /= np.sqrt((Q[j] * Q[j]).sum(axis=0))
+    return Q
+
+
+def reject(L, rotate, rng):
+    """Try batches of rotations, with their signs normalised; return whether one passes."""
     for _ in range(_MOST_ROTATIONS // _BATCH):
-        Q = rng.standard_normal((3, 3, _BATCH))  # shock, basis, proposal
-        for j in range(3):
-            for i in range(j):
-                Q[j] -= (Q[i] * Q[j]).sum(axis=0) * Q[i]
-            Q[j] /= np.sqrt((Q[j] * Q[j]).sum(axis=0))
-        impact = L @ Q
+        impact = L @ np.ascontiguousarray(rotate(rng.standard_normal((3, 3, _BATCH))))
         impact *= np.sign(impact[:, 2:])
         signs = (impact * _SIGNS.T[:, :, None] >= 0).all(axis=(0, 1))
         if (signs & (impact[1:, 0] <= 0.0258 * impact[1:, 2]).all(axis=0)).any():
@@ -34,21 +40,23 @@ def oil(folder, repeats):
     """Time for each effective draw of the oil model; rejection gives up after 400,000 rotations."""
     model, shocks = oil_market.declare(folder / "oil.csv")
     sample(model, 300)
-    ours, theirs, chained = [], [], []
+    ours, theirs, chained = [], {by_qr: [], by_gram_schmidt: []}, []
     for seed in range(repeats):
         seconds, idata = clock(sample, model, 3000, seed)
-        ours.append(
-            seconds / float(az.ess(idata, var_names=["shocks_impact"])["shocks_impact"].min())
-        )
+        ess = az.ess(idata, var_names=["shocks_impact"])["shocks_impact"]
+        ours.append(seconds / float(ess.min()))
         chained.append(float((idata.sample_stats["gibbs_sweeps"] > 0).mean()))
         rng = np.random.default_rng(seed)
-        factors = shocks._reduced.draw_admissible(150, rng).L
-        seconds, found = clock(list, (reject(L, rng) for L in factors))
-        theirs.append(seconds / sum(found))
-    return (
-        f"rejection {micro(theirs)} us, pm.sample {micro(ours)} us: "
-        f"{spread(np.divide(theirs, ours))} times faster; {np.mean(chained):.1%} of our draws end "
-        f"a chain, {shocks.empty_probability(idata):.1%} of sets are empty, and "
+        factors = shocks._reduced.draw_admissible(60, rng).L
+        for rotate, times in theirs.items():
+            seconds, found = clock(list, (reject(L, rotate, rng) for L in factors))
+            times.append(seconds / sum(found))
+    return "".join(
+        f"{rotate.__name__} {micro(times)} us: {spread(np.divide(times, ours))} times slower\n"
+        for rotate, times in theirs.items()
+    ) + (
+        f"pm.sample {micro(ours)} us; {np.mean(chained):.1%} of draws end a chain, "
+        f"{shocks.empty_probability(idata):.1%} of sets are empty, and "
         f"{int(idata.sample_stats['undecided_sets'].sum())} were undecided"
     )
 

@@ -11,10 +11,12 @@ import numpy as np
 
 from pymc_svar._jit import Floats
 
+_INTEGERS = (int, numbers.Integral)  # the abstract class alone is slow to test
+
 
 def whole_number(name: str, value: Any, *, least: int) -> int:
     """Return `value` as an int, if it is a whole number of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, _INTEGERS):
         raise TypeError(f"`{name}` must be an integer of {least} or more, not {value!r}.")
     if int(value) < least:
         raise ValueError(f"`{name}` must be {least} or more, not {value}.")
@@ -36,15 +38,20 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
     return value
 
 
-def finite_array(name: str, value: Any) -> Floats:
-    """Return a copy of `value` as an array of finite doubles."""
+def real_array(name: str, value: Any) -> Floats:
+    """Return a copy of `value` as an array of doubles."""
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "biufO":
             raise TypeError
-        array = np.array(array, dtype=np.float64, order="C")
+        return np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError):
         raise TypeError(f"`{name}` must be an array of real numbers, not {value!r}.") from None
+
+
+def finite_array(name: str, value: Any) -> Floats:
+    """Return a copy of `value` as an array of finite doubles."""
+    array = real_array(name, value)
     if not np.isfinite(array).all():
         where = np.argwhere(~np.isfinite(array))[0].tolist()
         place = f" at {where}" if where else ""

@@ -5,11 +5,12 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_svar._arguments import finite_array, one_of, warn, whole_number
+from pymc_svar._arguments import one_of, warn, whole_number
 from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats, Integers
-from pymc_svar.cone.emptiness import find_center, minimal_conflict
+from pymc_svar.cone.emptiness import decide_cone, find_center, minimal_conflict
 from pymc_svar.cone.enumeration import has_interior_vertexwise
+from pymc_svar.cone.inputs import read_restrictions, read_targets
 from pymc_svar.cone.optimisers import chebyshev_ball, has_interior_by_chebyshev
 from pymc_svar.cone.rejection import reject_from_sphere
 from pymc_svar.cone.sampling import choose_sampler, sample_cones
@@ -52,12 +53,7 @@ class Cone:
     """
 
     def __init__(self, signs: ArrayLike, zeros: ArrayLike | None = None) -> None:
-        sign_rows = _as_rows("signs", signs, None)
-        n = sign_rows.shape[1]
-        zero_rows = _as_rows("zeros", [] if zeros is None else zeros, n)
-        self._rows, _ = _as_columns(np.vstack([zero_rows, sign_rows]))
-        self._zero_rows = len(zero_rows)
-        _, self._null, self._normals, self._kept = reduce_cone(self._rows, self._zero_rows)
+        self._rows, self._zero_rows = read_restrictions(signs, zeros)
 
     def __repr__(self) -> str:
         (n, rows), r = self._rows.shape, self._zero_rows
@@ -100,9 +96,11 @@ class Cone:
         one_of("method", method, ("auto", "chebyshev", "vertices", "rejection"))
         max_combinations = whole_number("max_combinations", max_combinations, least=1)
         max_proposals = whole_number("max_proposals", max_proposals, least=1)
+        if method == "auto" or not len(self._null):
+            status = decide_cone(self._rows, self._zero_rows)
+            raise_on_failure(status)
+            return status != OK
         d, s = self._normals.shape
-        if method == "auto" or d == 0:
-            return self._solution[0] != OK
         if method == "rejection":
             generator, out = np.random.default_rng(rng), np.empty((1, d))
             with deferred_interrupt():
@@ -173,7 +171,7 @@ class Cone:
         >>> svar.Cone([[1, 0], [0, 1], [-1, 0]]).conflict()
         array([0, 2])
         """
-        return self._kept[minimal_conflict(self._normals)]
+        return self._reduced[2][minimal_conflict(self._normals)]
 
     def sample(
         self,
@@ -271,11 +269,23 @@ class Cone:
                [-1.,  1.]])
         """
         bounder = choose_bounder(method, max_rays, max_combinations)
-        columns, exponents = _as_columns(_as_rows("targets", targets, len(self._rows)))
+        columns, exponents = read_targets(targets, len(self._rows))
         out, certified = bounder.linear(self._null, self._normals, self._inner_center(), columns)
         if method == "auto" and not certified.all():
             warn(describe_uncertified(certified))
         return np.ldexp(out, exponents[:, None])
+
+    @functools.cached_property
+    def _reduced(self) -> tuple[Floats, Floats, Integers]:
+        return reduce_cone(self._rows, self._zero_rows)[1:]
+
+    @property
+    def _null(self) -> Floats:
+        return self._reduced[0]
+
+    @property
+    def _normals(self) -> Floats:
+        return self._reduced[1]
 
     @functools.cached_property
     def _solution(self) -> tuple[int, Floats]:
@@ -293,21 +303,3 @@ class Cone:
             f"The cone is empty: sign rows {self.conflict().tolist()} cannot hold together. "
             "Drop one of them; if they are meant to force an equality, pass it in `zeros`."
         )
-
-
-def _as_rows(name: str, value: ArrayLike, n: int | None) -> Floats:
-    rows = finite_array(name, value)
-    if n is not None and rows.shape == (0,):
-        return np.empty((0, n))
-    if rows.ndim != 2 or rows.shape[1] == 0 or n not in (None, rows.shape[1]):
-        raise ValueError(
-            f"`{name}` must have shape (rows, {n or 'n'}), not {rows.shape}. "
-            "Write a single row as [[...]], and no rows as np.empty((0, n))."
-        )
-    return rows
-
-
-def _as_columns(rows: Floats) -> tuple[Floats, np.ndarray]:
-    """Transpose, taking out powers of two so that squaring neither overflows nor underflows."""
-    _, exponents = np.frexp(np.abs(rows).max(axis=1))
-    return np.ascontiguousarray(np.ldexp(rows.T, -exponents)), exponents

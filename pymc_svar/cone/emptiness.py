@@ -9,10 +9,11 @@ them to rounding error.
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Integers
+from pymc_svar._jit import Floats, Integers, inlined, kernel
 from pymc_svar._linalg import normalise
 from pymc_svar.cone.projection import project
 from pymc_svar.cone.status import EMPTY, FLAT, OK, raise_on_failure
+from pymc_svar.cone.subspace import reduce_cone
 
 
 def find_center(normals: Floats) -> tuple[int, Floats, Integers]:
@@ -31,6 +32,15 @@ def find_center(normals: Floats) -> tuple[int, Floats, Integers]:
     if status == OK:
         normalise(point)
     return status, point, rows
+
+
+compiled_find_center = inlined(find_center)
+
+
+@kernel
+def decide_cone(rows: Floats, zero_rows: int) -> int:
+    """Return the status of finite `rows` (n, r + s), which have the r zeros first."""
+    return compiled_find_center(reduce_cone(rows, zero_rows)[2])[0]
 
 
 def minimal_conflict(normals: Floats) -> Integers:

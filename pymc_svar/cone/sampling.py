@@ -9,7 +9,7 @@ from pymc_svar._arguments import one_of, whole_number
 from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats, Integers, inlined, kernel
 from pymc_svar._linalg import assign, combine, dot, identity, multiply, normalise
-from pymc_svar.cone.emptiness import find_center
+from pymc_svar.cone.emptiness import compiled_find_center
 from pymc_svar.cone.gibbs import run_gibbs
 from pymc_svar.cone.projection import DEPENDENT
 from pymc_svar.cone.rejection import reject_from_envelope, reject_from_sphere
@@ -23,8 +23,6 @@ _AUTO, _GIBBS, _REJECTION = range(3)
 # The envelope's acceptance rate falls about eightfold with each dimension.
 ENVELOPE_DIMENSIONS = 5
 _ENVELOPE_PATIENCE = 20_000
-
-_find_center = inlined(find_center)
 
 
 class Sampler(NamedTuple):
@@ -86,7 +84,7 @@ def _sample_cones(
         if status == OK and null.shape[0] != layout.dimension:
             status = BLURRED
         if status == OK:
-            status, center, _ = _find_center(normals)
+            status, center, _ = compiled_find_center(normals)
             if status == OK and normals.shape[1] < layout.sign_rows:
                 status = BLURRED
             if status == OK and out.shape[1]:

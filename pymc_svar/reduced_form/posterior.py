@@ -5,10 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from pymc_svar._jit import Floats
+from pymc_svar._interrupts import deferred_interrupt
+from pymc_svar._jit import Floats, kernel
 from pymc_svar._linalg import multiply
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.priors import ConjugatePrior
+
+# BLAS starts no threads for a product of fewer multiplications, so chains do not fight for cores.
+_ONE_THREAD = 2**18
+# Fewer normals do not repay the cost of passing a Generator to a kernel.
+_MANY_NORMALS = 10_000
 
 
 class Posterior(NamedTuple):
@@ -77,8 +83,29 @@ def draw_phi(posterior: Posterior, count: int, rng: np.random.Generator) -> tupl
 def draw_B(posterior: Posterior, L: Floats, rng: np.random.Generator) -> Floats:
     """Draw B (draws, n, k) given each Cholesky factor `L` (draws, n, n)."""
     n, k = posterior.mean.shape
-    noise = multiply(rng.standard_normal((len(L) * n, k)), posterior.root)
-    return posterior.mean + L @ noise.reshape(len(L), n, k)
+    noise = L @ standard_normals(len(L) * n * k, rng).reshape(len(L), n, k)
+    if n * k * k < _ONE_THREAD:
+        B = noise @ posterior.root
+    else:
+        B = multiply(noise.reshape(-1, k), posterior.root).reshape(noise.shape)
+    B += posterior.mean
+    return B
+
+
+def standard_normals(count: int, rng: np.random.Generator) -> Floats:
+    """Return what ``rng.standard_normal(count)`` would, in half the time if they are many."""
+    if count < _MANY_NORMALS:
+        return rng.standard_normal(count)
+    out = np.empty(count)
+    with deferred_interrupt():
+        _fill_with_normals(out, rng)
+    return out
+
+
+@kernel
+def _fill_with_normals(out: Floats, rng: np.random.Generator) -> None:
+    for i in range(out.size):
+        out[i] = rng.standard_normal()
 
 
 def draw_inverse_wishart(
