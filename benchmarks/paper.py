@@ -18,6 +18,7 @@ from benchmarks.timing import clock, micro, spread, wall_clock
 from examples import read_2022 as paper
 from pymc_svar import SVARStep
 from pymc_svar.cone.verdicts import Family
+from pymc_svar.reduced_form.posterior import standard_normals
 
 CASES = paper.SETS | {"shock rank": paper.SHOCK_RANK}
 OUTPUT = svar.irf("gdp", range(61))
@@ -29,7 +30,7 @@ def sampling(folder, repeats):
     for name, case in CASES.items():
         model, shocks = paper.declare(data, case)
         recipe = Recipe(data, case)
-        draws = 3000 if case.shock_rank else 10_000
+        draws = 10_000
         paper.sample(model, 10)
         fixed, ours, theirs = [], [], []
         for seed in range(repeats):
@@ -62,8 +63,9 @@ def floor(folder, repeats):
     model, _ = paper.declare(paper.read_monetary(folder / "monetary.csv"), CASES["(2)"])
     quick = {"tune": 0, "chains": 1, "quiet": True, "compute_convergence_checks": False}
     rng, draws, times = np.random.default_rng(0), 10_000, []
+    paper.sample(model, 10)
     for _ in range(repeats):
-        normals = sum(clock(rng.standard_normal, (100, 6 * 73 + 21))[0] for _ in range(100))
+        normals = sum(clock(standard_normals, 100 * (6 * 73 + 21), rng)[0] for _ in range(100))
         idle, ours = (
             clock(pm.sample, draws, model=model, step=kind(model=model), **quick)[0]
             for kind in (_Idle, SVARStep)
@@ -77,27 +79,25 @@ def floor(folder, repeats):
 
 
 def emptiness(folder, repeats):
-    """One test of emptiness, from the unreduced rows: Cone.is_empty, and the sampler's own call."""
+    """One test of emptiness, from the unreduced rows: through Cone, and in the sampler."""
     data, table = paper.read_monetary(folder / "monetary.csv"), {}
     for name in ("(2)", "(4)", "shock rank"):
         recipe, rng = Recipe(data, CASES[name]), np.random.default_rng(0)
         rows = [recipe.rows(*recipe.draw_phi(rng)) for _ in range(100)]
-        block = np.array([np.vstack([zeros, signs]).T for signs, zeros in rows] * 10, order="C")
-        family = Family.of(block[0], 2)
-        cones, times = [svar.Cone(*pair) for pair in rows], []
-        family.decide(block), cones[0].is_empty()
+        many = rows * 20  # so that our side, too, runs long enough for the clock
+        block = np.array([np.vstack([zeros, signs]).T for signs, zeros in many], order="C")
+        family, times = Family.of(block[0], 2), []
+        family.decide(block), svar.Cone(*rows[0]).is_empty()
         for _ in range(repeats):
             highs, _ = clock(list, (chebyshev_center(S @ null_space(F)) for S, F in rows))
-            single, _ = clock(list, (svar.Cone(*pair).is_empty() for pair in rows))
-            method, _ = clock(list, map(svar.Cone.is_empty, [svar.Cone(*pair) for pair in rows]))
-            times.append(
-                [highs / 100, single / 100, method / 100, clock(family.decide, block)[0] / 1000]
-            )
-        highs, single, method, batch = np.transpose(times)
+            single, _ = clock(list, (svar.Cone(*pair).is_empty() for pair in many))
+            batch, _ = clock(family.decide, block)
+            times.append([highs / len(rows), single / len(many), batch / len(many)])
+        highs, single, batch = np.transpose(times)
         table[name] = {
             "HiGHS, us": micro(highs),
-            "times faster: .is_empty()": spread(highs / method),
-            "with Cone(...)": spread(highs / single),
+            "Cone(...).is_empty(), us": micro(single, 1),
+            "times faster": spread(highs / single),
             "in the sampler": spread(highs / batch),
         }
     return pd.DataFrame(table).T.to_string()

@@ -38,6 +38,14 @@ def helper(function: Function) -> Function:
     return cast(Function, register_jitable(**_options())(function))
 
 
+def light_helper(function: Function) -> Function:
+    """Mark a helper that makes and returns no array, so it need not count references to any.
+
+    Those counts are atomic, and on short vectors they cost more than the arithmetic.
+    """
+    return cast(Function, register_jitable(**_options() | {"_nrt": False})(function))
+
+
 def nan_free_helper(function: Function) -> Function:
     """Mark a helper that never meets a NaN, which lets its maxima vectorise."""
     return cast(Function, register_jitable(**_options("nnan"))(function))
@@ -51,7 +59,7 @@ def inlined(function: Function) -> Function:
 def _options(*extra: str) -> dict[str, Any]:
     # Enough freedom to vectorise sums, while infinities and NaNs keep their meaning.
     fastmath = {"contract", "nsz", "reassoc", *extra}
-    return {"error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
+    return {"error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True, "_nrt": True}
 
 
 @functools.cache

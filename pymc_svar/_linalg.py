@@ -8,10 +8,13 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, helper, kernel
+from pymc_svar._jit import Floats, helper, kernel, light_helper
+
+# OpenBLAS starts no threads for a product of fewer multiplications.
+_ONE_THREAD = 2**18
 
 
-@helper
+@light_helper
 def dot(left: Floats, right: Floats) -> float:
     """Return the inner product over the length of `left`."""
     total = 0.0
@@ -20,34 +23,34 @@ def dot(left: Floats, right: Floats) -> float:
     return total
 
 
-@helper
+@light_helper
 def add_multiple(target: Floats, factor: float, source: Floats) -> None:
     """Add ``factor * source`` to `target`, over the length of `target`."""
     for i in range(target.size):
         target[i] += factor * source[i]
 
 
-@helper
+@light_helper
 def scale(vector: Floats, factor: float) -> None:
     """Multiply `vector` by `factor` in place."""
     for i in range(vector.size):
         vector[i] *= factor
 
 
-@helper
+@light_helper
 def assign(target: Floats, source: Floats) -> None:
     """Copy the start of `source` into `target`; slice assignment takes seconds to compile."""
     for i in range(target.size):
         target[i] = source[i]
 
 
-@helper
+@light_helper
 def normalise(vector: Floats) -> None:
     """Scale `vector` to unit length in place."""
     scale(vector, 1.0 / math.sqrt(dot(vector, vector)))
 
 
-@helper
+@light_helper
 def combine(weights: Floats, rows: Floats, out: Floats) -> None:
     """Write ``weights @ rows`` to `out`, using as many rows as both have."""
     count = min(weights.size, rows.shape[0])
@@ -73,6 +76,15 @@ def multiply(left: Floats, right: Floats) -> Floats:
     return out
 
 
+def multiply_each(left: Floats, right: Floats) -> Floats:
+    """Return ``left @ right`` for a stack `left`: by BLAS, which is faster, if on one thread."""
+    count, rows, inner = left.shape
+    if rows * right.size < _ONE_THREAD:
+        return left @ right
+    flat = np.ascontiguousarray(left).reshape(count * rows, inner)
+    return multiply(flat, right).reshape(count, rows, right.shape[1])
+
+
 @helper
 def identity(size: int) -> Floats:
     """Return an identity matrix."""
@@ -83,7 +95,7 @@ def identity(size: int) -> Floats:
     return out
 
 
-@helper
+@light_helper
 def solve_lower(lower: Floats, right: Floats) -> None:
     """Overwrite the matrix `right` with ``inv(lower) @ right``."""
     for i in range(lower.shape[0]):
@@ -92,7 +104,7 @@ def solve_lower(lower: Floats, right: Floats) -> None:
         scale(right[i], 1.0 / lower[i, i])
 
 
-@helper
+@light_helper
 def solve(matrix: Floats, right: Floats) -> None:
     """Overwrite the matrix `right` with ``inv(matrix) @ right``, destroying `matrix`."""
     size = matrix.shape[0]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, helper, nan_free_helper
+from pymc_svar._jit import Floats, helper, light_helper, nan_free_helper
 from pymc_svar._linalg import add_multiple, assign, combine, dot, multiply, normalise, scale
 from pymc_svar.cone.status import GIBBS_FAILED, OK
 
@@ -12,7 +12,7 @@ from pymc_svar.cone.status import GIBBS_FAILED, OK
 _MAX_PROPOSALS = 200
 
 
-@helper
+@light_helper
 def truncated_step(start: float, low: float, high: float, rng: np.random.Generator) -> float:
     """Draw t in [low, high] such that ``start + t`` is a truncated standard normal.
 

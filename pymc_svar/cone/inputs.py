@@ -13,6 +13,7 @@ from pymc_svar._jit import Floats, Integers, kernel
 
 # Rows of a size between these need no scaling before they are squared.
 _SMALL, _LARGE = 1e-50, 1e50
+_DOUBLE = np.dtype(np.float64)
 
 
 def read_restrictions(signs: ArrayLike, zeros: ArrayLike | None) -> tuple[Floats, int]:
@@ -34,7 +35,10 @@ def read_targets(targets: ArrayLike, n: int) -> tuple[Floats, Integers]:
 
 
 def _as_rows(name: str, value: ArrayLike, n: int | None) -> Floats:
-    rows = real_array(name, value)
+    if type(value) is np.ndarray and value.dtype is _DOUBLE and value.flags.carray:
+        rows = value
+    else:
+        rows = real_array(name, value)
     if n is not None and rows.shape == (0,):
         return np.empty((0, n))
     if rows.ndim != 2 or rows.shape[1] == 0 or n not in (None, rows.shape[1]):

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Integers, helper, kernel
+from pymc_svar._jit import Floats, Integers, kernel, light_helper
 from pymc_svar._linalg import add_multiple, assign, combine, dot, scale
 from pymc_svar.cone.status import CENTER_CAP, EMPTY, FLAT, OK
 
@@ -20,7 +20,7 @@ THINNEST = 1e-12
 DEPENDENT = 1e-14
 
 
-@helper
+@light_helper
 def _orthogonalise(normals: Floats, row: int, slot: int, basis: Floats, upper: Floats) -> None:
     """Put normal `row` into column `slot` of the QR factorisation of the active normals."""
     residual = basis[slot]

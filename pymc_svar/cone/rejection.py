@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Integers, helper, kernel
+from pymc_svar._jit import Floats, Integers, helper, kernel, light_helper
 from pymc_svar._linalg import assign, combine, dot, normalise
 from pymc_svar.cone.rounding import whiten
 from pymc_svar.cone.subspace import squared_lengths
@@ -25,7 +25,7 @@ def _in_order(count: int) -> Integers:
     return order
 
 
-@helper
+@light_helper
 def _side(normals: Floats, order: Integers, point: Floats) -> float:
     """Return 1 if `point` is in the cone, -1 if its opposite is, and otherwise 0.
 

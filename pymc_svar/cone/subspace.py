@@ -89,10 +89,9 @@ def reduce_cone(rows: Floats, zero_rows: int) -> tuple[int, Floats, Floats, Inte
     projected = multiply(null, rows)
     before = squared_lengths(rows, 0)
     after = squared_lengths(projected, 0)
-    status = OK
+    broken = 0
     for k in range(before.size):
-        if not before[k] < math.inf:
-            status = NOT_FINITE
+        broken += not before[k] < math.inf
     kept = np.empty(before.size, np.int64)
     count = 0
     for k in range(zero_rows, before.size):
@@ -104,9 +103,12 @@ def reduce_cone(rows: Floats, zero_rows: int) -> tuple[int, Floats, Floats, Inte
     normals = np.empty((null.shape[0], count))
     for i in range(null.shape[0]):
         source = projected[i, zero_rows:]
+        if count < source.size:
+            for k in range(count):
+                source[k] = source[kept[k]]
         for k in range(count):
-            normals[i, k] = source[np.uint64(kept[k])] * after[k]
-    return status, null, normals, kept[:count]
+            normals[i, k] = source[k] * after[k]
+    return NOT_FINITE if broken else OK, null, normals, kept[:count]
 
 
 class Layout(NamedTuple):

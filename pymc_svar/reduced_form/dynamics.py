@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_svar._jit import Floats, helper, kernel
+from pymc_svar._jit import Floats, helper, kernel, light_helper
 from pymc_svar._linalg import dot, multiply
 
 _MAX_SQUARINGS = 30
@@ -15,14 +15,37 @@ def propagate(B: Floats, lags: int, impact: Floats, out: Floats) -> None:
     """Write ``C_h @ impact`` for h = 0, 1, ... to `out` (horizons, n, m); `impact` is (n, m)."""
     horizons, n, m = out.shape
     # Newest first, so that a response's own lags are contiguous and line up with a row of B.
-    path = np.empty(horizons * n)
-    for j in range(m):
-        for h in range(horizons):
-            now = (horizons - 1 - h) * n
-            past = path[now + n : now + n + min(h, lags) * n]
-            for i in range(n):
-                path[now + i] = dot(past, B[i]) if h else impact[i, j]
-                out[h, i, j] = path[now + i]
+    path = np.empty((m, horizons * n))
+    for h in range(horizons):
+        now = (horizons - 1 - h) * n
+        _step_forward(B, path, now, min(h, lags) * n)
+        for i in range(n):
+            for j in range(m):
+                if not h:
+                    path[j, now + i] = impact[i, j]
+                out[h, i, j] = path[j, now + i]
+
+
+@light_helper
+def _step_forward(B: Floats, path: Floats, now: int, reach: int) -> None:
+    """Fill n places of each path from `now` on, from the `reach` places that follow them.
+
+    Three equations and two paths share each pass, since loading them is what takes the time. A
+    group that runs past the end repeats its last member.
+    """
+    n, m = B.shape[0], path.shape[0]
+    for j in range(0, m, 2):
+        j2 = min(j + 1, m - 1)
+        u, v = path[j, now + n :], path[j2, now + n :]
+        for i in range(0, n, 3):
+            i2, i3 = min(i + 1, n - 1), min(i + 2, n - 1)
+            a, b, c = B[i], B[i2], B[i3]
+            au = bu = cu = av = bv = cv = 0.0
+            for k in range(reach):
+                au, bu, cu = au + a[k] * u[k], bu + b[k] * u[k], cu + c[k] * u[k]
+                av, bv, cv = av + a[k] * v[k], bv + b[k] * v[k], cv + c[k] * v[k]
+            path[j, now + i], path[j, now + i2], path[j, now + i3] = au, bu, cu
+            path[j2, now + i], path[j2, now + i2], path[j2, now + i3] = av, bv, cv
 
 
 @kernel

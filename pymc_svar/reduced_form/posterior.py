@@ -7,12 +7,10 @@ from scipy.linalg import lapack
 
 from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats, kernel
-from pymc_svar._linalg import multiply
+from pymc_svar._linalg import multiply_each
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.priors import ConjugatePrior
 
-# BLAS starts no threads for a product of fewer multiplications, so chains do not fight for cores.
-_ONE_THREAD = 2**18
 # Fewer normals do not repay the cost of passing a Generator to a kernel.
 _MANY_NORMALS = 10_000
 
@@ -84,10 +82,7 @@ def draw_B(posterior: Posterior, L: Floats, rng: np.random.Generator) -> Floats:
     """Draw B (draws, n, k) given each Cholesky factor `L` (draws, n, n)."""
     n, k = posterior.mean.shape
     noise = L @ standard_normals(len(L) * n * k, rng).reshape(len(L), n, k)
-    if n * k * k < _ONE_THREAD:
-        B = noise @ posterior.root
-    else:
-        B = multiply(noise.reshape(-1, k), posterior.root).reshape(noise.shape)
+    B = multiply_each(noise, posterior.root)
     B += posterior.mean
     return B
 

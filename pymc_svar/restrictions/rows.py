@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.linalg import expm
 
 from pymc_svar._jit import Floats, Integers, inlined, kernel
-from pymc_svar._linalg import assign, combine, identity, solve_lower
+from pymc_svar._linalg import assign, combine, identity, multiply_each, solve_lower
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.dynamics import long_run_effects, propagate
 from pymc_svar.reduced_form.phi import Phi
@@ -100,7 +100,7 @@ def _units(design: Design) -> Floats:
 
 
 @inlined
-def _build_atoms(program: Program, B: Floats, L: Floats, given: Floats) -> Floats:
+def _build_atoms(program: Program, B: Floats, L: Floats, given: Floats, fitted: Floats) -> Floats:
     """Return the atoms in use as the columns of an array (n, slots)."""
     n, dates = program.y.shape
     first_shock = n + given.shape[0]
@@ -113,9 +113,8 @@ def _build_atoms(program: Program, B: Floats, L: Floats, given: Floats) -> Float
     for i in range(n):
         assign(atoms[i, :n], inverse[i])
         if dates:
-            combine(B[i], program.x, residuals[i])
             for t in range(dates):
-                residuals[i, t] = program.y[i, t] - residuals[i, t]
+                residuals[i, t] = program.y[i, t] - fitted[i, t]
             combine(inverse[i, : i + 1], residuals, atoms[i, first_shock:first_irf])
 
     for i in range(given.shape[0]):
@@ -132,10 +131,12 @@ def _build_atoms(program: Program, B: Floats, L: Floats, given: Floats) -> Float
 
 
 @kernel
-def _build_rows(program: Program, B: Floats, L: Floats, given: Floats, out: Floats) -> None:
+def _build_rows(
+    program: Program, B: Floats, L: Floats, given: Floats, fitted: Floats, out: Floats
+) -> None:
     starts, slots, weights = program.starts, program.slots, program.weights
     for draw in range(out.shape[0]):
-        atoms = _build_atoms(program, B[draw], L[draw], given[draw])
+        atoms = _build_atoms(program, B[draw], L[draw], given[draw], fitted[draw])
         for row in range(out.shape[2]):
             # Unsigned indices spare numba its test for negative ones.
             first, last = np.uint64(starts[row]), np.uint64(starts[row + 1])
@@ -165,7 +166,8 @@ def _given_atoms(program: Program, phi: Phi) -> Floats:
 def rows_at(program: Program, phi: Phi) -> Floats:
     """Return the rows, as columns (draws, n, rows), at draws of phi."""
     out = np.empty((*phi.L.shape[:2], len(program.starts) - 1))
-    _build_rows(program, phi.B, phi.L, _given_atoms(program, phi), out)
+    fitted = multiply_each(phi.B, program.x)
+    _build_rows(program, phi.B, phi.L, _given_atoms(program, phi), fitted, out)
     return out
 
 

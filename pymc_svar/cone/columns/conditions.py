@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Integers, helper, kernel
+from pymc_svar._jit import Floats, Integers, kernel, light_helper
 
 # How a quadratic form q'Mq enters: as a term of a sum, or as a column's contribution, whose size
 # must exceed that of each other column, or of all of them together.
@@ -62,7 +62,7 @@ class Conditions(NamedTuple):
         return self._replace(offsets=np.where(dropped, _IDLE, self.offsets))
 
 
-@helper
+@light_helper
 def _quadratic(matrices: Floats, u: int, Q: Floats, j: int) -> float:
     total = 0.0
     for a in range(Q.shape[1]):
@@ -71,7 +71,7 @@ def _quadratic(matrices: Floats, u: int, Q: Floats, j: int) -> float:
     return total
 
 
-@helper
+@light_helper
 def _add_slope(matrices: Floats, u: int, Q: Floats, j: int, factor: float, out: Floats) -> None:
     for a in range(Q.shape[1]):
         for b in range(Q.shape[1]):

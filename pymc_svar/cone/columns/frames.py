@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Integers, helper, kernel
+from pymc_svar._jit import Floats, Integers, helper, kernel, light_helper
 from pymc_svar._linalg import assign, combine, dot, normalise
 from pymc_svar.cone.columns.conditions import Conditions, condition_slacks
 from pymc_svar.cone.columns.ordering import Block, Pattern
@@ -91,7 +91,7 @@ def _reduce(rows: Floats, zero_rows: int, j: int, starts: Integers, frames: Fram
         combine(center, null, frames.centers[draw, j])
 
 
-@helper
+@light_helper
 def remove(rows: Floats, count: int, target: Floats, j: int) -> float:
     """Make ``target[j]`` a unit vector orthogonal to `count` orthonormal `rows`.
 
@@ -119,7 +119,7 @@ def remove(rows: Floats, count: int, target: Floats, j: int) -> float:
     return length
 
 
-@helper
+@light_helper
 def list_taken(
     pattern: Pattern, bases: Floats, Q: Floats, order: Integers, place: int, taken: Floats
 ) -> tuple[int, float]:
@@ -144,7 +144,7 @@ def list_taken(
     return count, volume
 
 
-@helper
+@light_helper
 def orient(pattern: Pattern, normals: Floats, Q: Floats, j: int) -> bool:
     """Give column j the sign that puts it in its cone, and return whether one does."""
     side, n = 1.0, Q.shape[1]
@@ -173,13 +173,13 @@ def least_condition(pattern: Pattern, frame: Frames, Q: Floats) -> float:
     return least
 
 
-@helper
+@light_helper
 def meets_conditions(pattern: Pattern, frame: Frames, Q: Floats) -> bool:
     """Return whether `Q` meets the conditions that are not cones."""
     return frame.offsets.size == 0 or least_condition(pattern, frame, Q) >= 0.0
 
 
-@helper
+@light_helper
 def propose(
     pattern: Pattern,
     frame: Frames,
@@ -229,7 +229,7 @@ def least_slack(pattern: Pattern, frame: Frames, Q: Floats) -> float:
     return least
 
 
-@helper
+@light_helper
 def copy_rows(target: Floats, source: Floats) -> None:
     """Copy one matrix into another."""
     for j in range(source.shape[0]):

@@ -6,7 +6,7 @@ sign rows cut unequally. A reflection in that axis maps the smaller cap into the
 
 import numpy as np
 
-from pymc_svar._jit import Floats, helper
+from pymc_svar._jit import Floats, helper, light_helper
 from pymc_svar._linalg import add_multiple, assign, dot
 from pymc_svar.cone.columns.frames import (
     Frames,
@@ -39,7 +39,7 @@ def find_mirrors(pattern: Pattern, frame: Frames) -> Floats:
     return np.array(axes[:_MOST_MIRRORS]).reshape(-1, frame.bases.shape[1])
 
 
-@helper
+@light_helper
 def _keep_if_inside(pattern: Pattern, frame: Frames, trial: Floats, Q: Floats) -> None:
     for j in range(Q.shape[0]):
         if not orient(pattern, frame.normals, trial, j):

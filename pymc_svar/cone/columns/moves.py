@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, helper, kernel
+from pymc_svar._jit import Floats, helper, kernel, light_helper
 from pymc_svar._linalg import add_multiple, assign, combine, dot, multiply, normalise, scale, solve
 from pymc_svar.cone.columns.frames import (
     Frames,
@@ -102,7 +102,7 @@ def move_columns(
             add_multiple(slack, step, rates)
 
 
-@helper
+@light_helper
 def _arc(
     pattern: Pattern, normals: Floats, Q: Floats, j: int, other: int, sign: float
 ) -> tuple[float, float]:

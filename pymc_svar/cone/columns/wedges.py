@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Integers, helper
+from pymc_svar._jit import Floats, Integers, helper, light_helper
 from pymc_svar._linalg import add_multiple, assign, dot, scale
 from pymc_svar.cone.columns.frames import Frames, list_taken, orient, remove
 from pymc_svar.cone.columns.ordering import Pattern
@@ -71,7 +71,7 @@ def find_wedge(pattern: Pattern, frame: Frames, order: Integers) -> tuple[int, i
     return a, b, math.asin(sine) if room > 1e-6 and sine < 1.0 and stays_acute else 0.0
 
 
-@helper
+@light_helper
 def propose_in_wedge(
     pattern: Pattern,
     frame: Frames,
