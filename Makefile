@@ -20,7 +20,7 @@ docs: $(VENV)/.docs
 	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet --conf-dir docs . build/docs
 	@echo "The manual is at build/docs/index.html"
 
-bench: $(VENV)/.examples
+bench: $(VENV)/.test
 	$(if $(DATA),,$(error Name the folder of the data, as in `make bench DATA=data`; see docs/performance.md))
 	$(BIN)/python -m benchmarks.run "$(DATA)"
 

@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from scipy.linalg import null_space
 
 import pymc_svar as svar
 from benchmarks.recipe import Recipe, chebyshev_center, slsqp_bounds
-from benchmarks.timing import clock, micro, spread, wall_clock
+from benchmarks.timing import clock, micro, spread
 from examples import read_2022 as paper
 from pymc_svar import SVARStep
 from pymc_svar.cone.verdicts import Family
@@ -51,10 +50,11 @@ def sampling(folder, repeats):
     return pd.DataFrame(table).T.to_string()
 
 
-class _Idle(SVARStep):
+class Idle(SVARStep):
     """A step that draws nothing, which leaves PyMC's own cost."""
 
     def step(self, point):
+        """Leave the point as it is."""
         return point, [dict.fromkeys(self.stats_dtypes_shapes, 0)]
 
 
@@ -68,7 +68,7 @@ def floor(folder, repeats):
         normals = sum(clock(standard_normals, 100 * (6 * 73 + 21), rng)[0] for _ in range(100))
         idle, ours = (
             clock(pm.sample, draws, model=model, step=kind(model=model), **quick)[0]
-            for kind in (_Idle, SVARStep)
+            for kind in (Idle, SVARStep)
         )
         times.append(np.array([normals, idle, ours]) / draws)
     normals, idle, ours = np.transpose(times)
@@ -131,22 +131,6 @@ def bounds(folder, repeats):
         f"SLSQP {micro(theirs)} us, identified_set {micro(ours)} us: "
         f"{spread(np.divide(theirs, ours))} times faster; SLSQP missed {np.mean(missed):.2%}"
     )
-
-
-def cores(folder, repeats):
-    """Two chains on two cores against one core, in elapsed time."""
-    data, table = paper.read_monetary(folder / "monetary.csv"), {}
-    quick = {"tune": 0, "chains": 2, "quiet": True, "compute_convergence_checks": False}
-    for name, draws in (("(2)", 20_000), ("shock rank", 8000)):
-        model, times = paper.declare(data, CASES[name])[0], []
-        with warnings.catch_warnings(action="ignore"):
-            for _ in range(min(repeats, 3)):
-                runs = (wall_clock(pm.sample, draws, model=model, cores=c, **quick) for c in (1, 2))
-                times.append([seconds for seconds, _ in runs])
-        one, two = np.transpose(times)
-        table[name] = {"draws": draws, "one core, s": f"{np.median(one):.1f}"}
-        table[name]["times faster"] = spread(one / two, 2)
-    return pd.DataFrame(table).T.to_string()
 
 
 def compilation(folder, repeats):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import growth, paper, peer, several
+from benchmarks import growth, paper, parallel, peer, several
 from benchmarks.timing import hardware
 
 
@@ -29,7 +29,7 @@ PARTS = {
         paper.emptiness,
         paper.bounds,
         several.oil,
-        paper.cores,
+        parallel.cores,
         several.large,
         scale,
         paper.compilation,

@@ -7,6 +7,7 @@ import os
 import signal
 import threading
 import warnings
+from collections import Counter
 
 import arviz as az
 import numpy as np
@@ -16,6 +17,7 @@ from scipy import stats
 from support import FALSE_ALARM, assert_mean, declare, sample, simulated, stacked, structural
 
 import pymc_svar as svar
+from pymc_svar.cone.status import UNMIXED
 from pymc_svar.model.updates import conjugate
 
 SIMPLE = [svar.irf("output") == 0, svar.irf("rate", range(2)) >= 0]
@@ -186,6 +188,40 @@ def test_a_long_run_of_discards_during_sampling_is_reported():
     )
     with pytest.raises(RuntimeError, match="empty at all of 2,000 draws in a row"):
         sample(model, step=step)
+
+
+def test_undecided_sets_that_the_trial_run_missed_are_warned_of_once(monkeypatch):
+    model, _ = declare(SIMPLE)
+    step, sample_sets = svar.SVARStep(model=model), conjugate.Identification.sample
+
+    def first_undecided(*arguments):
+        sets = sample_sets(*arguments)
+        sets.status[0] = UNMIXED
+        return sets
+
+    monkeypatch.setattr(conjugate.Identification, "sample", first_undecided)
+    with pytest.warns(UserWarning, match="undecided at 5 of 640 draws in one chain") as caught:
+        idata = sample(model, 1000, step=step)
+    assert len(caught) == 1
+    assert idata.sample_stats["undecided_sets"].sum() == 8
+
+
+def test_the_trial_run_of_a_large_model_draws_few_columns_and_decides_many_sets(monkeypatch):
+    monkeypatch.setattr(conjugate, "_BLOCK_ENTRIES", 32)  # blocks of four draws
+    attempts = Counter()
+    for name in ("draw_block", "decide_block"):
+
+        def counted(plan, count, rng, name=name):
+            attempts[name] += count
+            return getattr(conjugate, name)(plan, count, rng)
+
+        monkeypatch.setattr(f"pymc_svar.model.updates.stream.{name}", counted)
+    output, prices = svar.irf("output"), svar.irf("prices")
+    written = {"demand": [output >= 0, prices >= 0], "supply": [output >= 0, prices <= 0]}
+    with pm.Model():
+        svar.Shocks("shocks", svar.VAR("var", simulated(), 2), written)
+        svar.SVARStep()
+    assert attempts == {"draw_block": 8, "decide_block": 92}
 
 
 def test_two_vars_in_nested_models_keep_their_own_counts():

@@ -22,6 +22,7 @@ EMPTY_SET, UNDECIDED_SET, UNSTABLE, KEPT = range(4)
 # A block's arrays should stay small, and its calls short enough for Ctrl-C.
 _BLOCK_DOUBLES = 500_000
 _FEWEST_ATTEMPTS, _MOST_ATTEMPTS = 4, 128
+_BLOCK_ENTRIES = 2000  # of Q, in columns that are drawn together
 
 
 class Block(NamedTuple):
@@ -40,6 +41,12 @@ class Plan:
     identification: Identification | None
     sampler: Sampler
 
+    @property
+    def linked_columns(self) -> int:
+        """How many columns of Q need a search, and perhaps chains."""
+        blocks = self.identification.structure.blocks if self.identification else ()
+        return sum(len(block.columns) for block in blocks)
+
     def block_attempts(self) -> int:
         """Return how many draws of phi to try in one block."""
         if self.sampler.can_be_slow:
@@ -47,7 +54,9 @@ class Plan:
         n, k = self.reduced.posterior.mean.shape
         systems = self.identification.systems if self.identification else ()
         rows = sum(len(system.zeros) + len(system.signs) for system in systems)
-        return int(np.clip(_BLOCK_DOUBLES // (n * (k + rows)), _FEWEST_ATTEMPTS, _MOST_ATTEMPTS))
+        entries = max(n * self.linked_columns, 1)
+        attempts = min(_BLOCK_DOUBLES // (n * (k + rows)), _BLOCK_ENTRIES // entries)
+        return int(np.clip(attempts, _FEWEST_ATTEMPTS, _MOST_ATTEMPTS))
 
     def with_screen(self, rng: np.random.Generator) -> "Plan":
         """Test first the rows that conflict at trial draws."""
@@ -69,6 +78,15 @@ def draw_block(plan: Plan, attempts: int, rng: np.random.Generator) -> Block:
     outcomes[admissible] = outcomes_of(status)
     values = by_role(phi[kept], blur(Q[kept], rng))
     return Block(outcomes, list(values.values()), sweeps[kept])
+
+
+def decide_block(plan: Plan, attempts: int, rng: np.random.Generator) -> Integers:
+    """Return the outcomes of `draw_block`, but draw no Q, which can take far longer."""
+    phi, admissible = plan.reduced.draw(attempts, rng)
+    outcomes = np.where(admissible, KEPT, UNSTABLE)
+    if plan.identification:
+        outcomes[admissible] = outcomes_of(plan.identification.decide(phi, rng))
+    return outcomes
 
 
 def outcomes_of(status: Integers) -> Integers:

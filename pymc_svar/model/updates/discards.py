@@ -11,10 +11,9 @@ GRACE = 20
 _TOLERATED_UNDECIDED = 0.002
 
 
-def warn_of_discards(plan: Plan, tally: Integers) -> None:
-    """Warn if, by the `tally` of a trial run's outcomes, most sets are empty or some undecided."""
-    empty, undecided = tally[EMPTY_SET], tally[UNDECIDED_SET]
-    tested, name = tally.sum() - tally[UNSTABLE], plan.reduced.name
+def warn_of_discards(plan: Plan, tally: Integers) -> bool:
+    """Warn if most sets of a trial run are empty, and then apply `warn_of_undecided`."""
+    empty, tested, name = tally[EMPTY_SET], tally.sum() - tally[UNSTABLE], plan.reduced.name
     if empty > tested / 2:
         warn(
             f"The identified set is empty at {min(empty / tested, 0.999):.1%} of the draws of "
@@ -22,14 +21,21 @@ def warn_of_discards(plan: Plan, tally: Integers) -> None:
             "discards those draws, but the data speak against these restrictions. Report "
             "shocks.empty_probability(idata) with the results; shocks.diagnose() says why."
         )
-    identification = plan.identification
-    if identification and undecided > _TOLERATED_UNDECIDED * tested:
-        warn(
-            f"The identified set is undecided at {undecided:,} of {tested:,} trial draws of "
-            f"the VAR {name!r}. Such draws are discarded and counted in "
-            f"sample_stats.undecided_sets, so the posterior is not exact. "
-            f"{identification.why_undecided}"
-        )
+    return warn_of_undecided(plan, tally, "trial draws")
+
+
+def warn_of_undecided(plan: Plan, tally: Integers, draws: str) -> bool:
+    """Warn if too many of the outcomes in `tally` are undecided; return whether they are."""
+    undecided, tested = tally[UNDECIDED_SET], tally.sum() - tally[UNSTABLE]
+    if not plan.identification or undecided <= _TOLERATED_UNDECIDED * tested:
+        return False
+    warn(
+        f"The identified set is undecided at {undecided:,} of {tested:,} {draws} of the VAR "
+        f"{plan.reduced.name!r}. Such draws are discarded and counted in "
+        "sample_stats.undecided_sets, so the posterior is not exact. "
+        f"{plan.identification.why_undecided}"
+    )
+    return True
 
 
 def explain_failure(plan: Plan, tally: Integers, max_attempts: int) -> str:

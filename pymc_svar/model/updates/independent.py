@@ -20,7 +20,7 @@ class Independent(Update):
         self.stats = {}
         plan = Plan(group.reduced, group.identification, options.sampler)
         self.stream = Stream(plan, options.max_attempts)
-        self.stream.run_pilot()
+        self.stream.run_pilot(brief=True)
 
     def _reset(self) -> None:
         self.stream = copy.copy(self.stream)

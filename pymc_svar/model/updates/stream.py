@@ -5,18 +5,25 @@ from collections import deque
 import numpy as np
 
 from pymc_svar._interrupts import deferred_interrupt
-from pymc_svar._jit import Floats
+from pymc_svar._jit import Floats, Integers
 from pymc_svar.model.updates.conjugate import (
     EMPTY_SET,
     KEPT,
     UNDECIDED_SET,
     Block,
     Plan,
+    decide_block,
     draw_block,
 )
-from pymc_svar.model.updates.discards import GRACE, explain_failure, warn_of_discards
+from pymc_svar.model.updates.discards import (
+    GRACE,
+    explain_failure,
+    warn_of_discards,
+    warn_of_undecided,
+)
 
-_PILOT_ATTEMPTS, _MANY_UNDECIDED = 2000, 20
+_PILOT_ATTEMPTS, _PILOT_DRAWS, _MANY_UNDECIDED = 2000, 100, 20
+_SEVERAL_UNDECIDED = 5
 # A failed search takes as long as many exact tests, so it counts as this many attempts.
 _COST_OF_SEARCH = 10
 
@@ -27,12 +34,14 @@ class Stream:
     def __init__(self, plan: Plan, max_attempts: int) -> None:
         self._plan, self._max_attempts = plan, max_attempts
         self._block_attempts = min(plan.block_attempts(), max_attempts)
+        self._warned = False  # of undecided sets
         self.reset()
 
     def reset(self) -> None:
         """Drop the draws in hand, which belong to the previous generator."""
         self._ready: deque[tuple[tuple[Floats, ...], list[int]]] = deque()
         self._discarded = np.zeros(KEPT, np.int64)  # since the last draw that was kept
+        self._tally = np.zeros(KEPT + 1, np.int64)
 
     def next(self, rng: np.random.Generator) -> tuple[tuple[Floats, ...], list[int]]:
         """Return the next draw's values, as in `ROLES`, and its statistics, as in `COUNTS`."""
@@ -40,6 +49,7 @@ class Stream:
             if self._discarded.sum() >= GRACE * self._max_attempts:
                 raise RuntimeError(explain_failure(self._plan, self._discarded, self._max_attempts))
             block = self._draw(rng)
+            self._watch(block.outcomes)
             running = self._discarded + np.cumsum(block.outcomes[:, None] == range(KEPT), axis=0)
             between = np.diff(running[block.outcomes == KEPT], axis=0, prepend=0)
             self._discarded = running[-1] - between.sum(axis=0)
@@ -47,17 +57,25 @@ class Stream:
             self._ready.extend(zip(zip(*block.values, strict=True), counts, strict=True))
         return self._ready.popleft()
 
-    def run_pilot(self) -> Plan:
+    def run_pilot(self, *, brief: bool = False) -> Plan:
         """Stop if no draw can be found, and warn if most sets are empty; return the plan to use.
 
         This runs before any chain, so that it speaks once and from the user's own process, and
         forked chains inherit compiled kernels. Its seed is fixed and its draws are not used.
+        A `brief` one draws few Q where they are slow, and leaves it to `next` to see those fail.
         """
         rng = np.random.default_rng(0)
-        enough = min(100, 2 * self._block_attempts)  # blocks are small where draws are slow
+        # Blocks are small where draws are slow. A search can fail, so it gets a full trial anyway.
+        sampled = min(_PILOT_DRAWS, 2 * self._block_attempts)
+        enough = _PILOT_DRAWS if self._plan.linked_columns else sampled
         tally, screened = np.zeros(KEPT + 1, np.int64), False
         while tally.sum() < (_PILOT_ATTEMPTS if tally[KEPT] else self._max_attempts):
-            tally += np.bincount(self._draw(rng).outcomes, minlength=len(tally))
+            if brief and sampled < enough and tally[KEPT] >= sampled:
+                with deferred_interrupt():
+                    outcomes = decide_block(self._plan, self._block_attempts, rng)
+            else:
+                outcomes = self._draw(rng).outcomes
+            tally += np.bincount(outcomes, minlength=len(tally))
             # Both warnings are settled once few sets are empty, and none or many are undecided.
             settled = not 0 < tally[UNDECIDED_SET] < _MANY_UNDECIDED
             if settled and tally[KEPT] >= enough + 2 * tally[EMPTY_SET]:
@@ -70,8 +88,14 @@ class Stream:
                     self._block_attempts = min(4 * self._block_attempts, self._max_attempts)
         if not tally[KEPT]:
             raise ValueError(explain_failure(self._plan, tally, self._max_attempts))
-        warn_of_discards(self._plan, tally)
+        self._warned = warn_of_discards(self._plan, tally)
         return self._plan
+
+    def _watch(self, outcomes: Integers) -> None:
+        """Warn of undecided sets that the pilot was too short to show."""
+        self._tally += np.bincount(outcomes, minlength=KEPT + 1)
+        if not self._warned and self._tally[UNDECIDED_SET] >= _SEVERAL_UNDECIDED:
+            self._warned = warn_of_undecided(self._plan, self._tally, "draws in one chain")
 
     def _draw(self, rng: np.random.Generator) -> Block:
         with deferred_interrupt():

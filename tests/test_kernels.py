@@ -1,0 +1,48 @@
+"""The fast paths give what plain NumPy gives."""
+
+import numpy as np
+import pytest
+
+import pymc_svar as svar
+from pymc_svar._linalg import multiply_each
+from pymc_svar.reduced_form.dynamics import propagate_draws
+from pymc_svar.reduced_form.posterior import standard_normals
+
+
+def test_compiled_normals_continue_the_generators_own_stream():
+    ours, numpys = np.random.default_rng(0), np.random.default_rng(0)
+    for count in (10, 100_000, 10):
+        np.testing.assert_allclose(standard_normals(count, ours), numpys.standard_normal(count))
+
+
+@pytest.mark.parametrize("count", [0, 3])
+@pytest.mark.parametrize(("rows", "inner", "columns"), [(6, 73, 73), (6, 73, 0), (30, 121, 200)])
+def test_stacked_products_on_either_side_of_the_limit_for_blas(count, rows, inner, columns):
+    rng = np.random.default_rng(0)
+    left, right = rng.normal(size=(count, inner, rows)).mT, rng.normal(size=(inner, columns))
+    np.testing.assert_allclose(multiply_each(left, right), left @ right, atol=1e-12)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 7])
+@pytest.mark.parametrize("shocks", [1, 2, 3])
+def test_responses_are_powers_of_the_companion_matrix_whatever_the_groups_leave_over(n, shocks):
+    rng, lags = np.random.default_rng(0), 3
+    B, impact = rng.normal(size=(1, n, n * lags + 1)) / n, rng.normal(size=(1, n, shocks))
+    companion, out = np.eye(n * lags, k=-n), np.empty((1, 8, n, shocks))
+    companion[:n] = B[0, :, :-1]
+    propagate_draws(B, lags, impact, out)
+    expected = [np.linalg.matrix_power(companion, h)[:n, :n] @ impact[0] for h in range(8)]
+    np.testing.assert_allclose(out[0], expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("size", [1e-310, 1e-170, 1e-49, 1e49, 1e170, 1e308])
+def test_a_cone_reads_rows_of_any_size_and_layout_and_keeps_its_own_copy(size):
+    signs = np.array([[1.0, 0, 1], [0, size, size]])
+    frozen = np.asfortranarray(signs)
+    frozen.flags.writeable = False
+    cones = [svar.Cone(rows, np.array([[0, 0, size]])) for rows in (signs, frozen)]
+    signs[1] = -signs[0]
+    for cone in cones:
+        assert not cone.is_empty()
+        np.testing.assert_allclose(cone.center(), [0.5**0.5, 0.5**0.5, 0], atol=1e-15)
+    assert svar.Cone(signs).is_empty()
