@@ -23,11 +23,11 @@ from pymc_svar.cone.columns.structure import Structure, split_spaces
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.restrictions.binding import bind, stack
-from pymc_svar.restrictions.forms import Form, Inequality, Restriction
-from pymc_svar.restrictions.nonlinear import Contribution
+from pymc_svar.restrictions.forms import Form
 from pymc_svar.restrictions.quantity import Quantity
 from pymc_svar.restrictions.rows import Program, compile_rows, first_atom, name_atom, rows_at
 from pymc_svar.restrictions.system import System
+from pymc_svar.restrictions.written import Contribution, Inequality, Restriction, restricts_nothing
 
 _ROUNDING = 1e-12
 
@@ -177,12 +177,10 @@ def _conditions(
             direction = 1.0 if relation == ">=" else -1.0
             conditions = list(_inequalities(restriction, direction, bound, owner, names, design))
             if not conditions:
-                raise ValueError(
-                    f"`{restriction!r}` on the shock {names[owner]!r} restricts nothing, since its "
-                    "terms cancel. Correct it or drop it."
-                )
+                raise restricts_nothing(restriction, names[owner])
             # A bound of zero on the shock's own form is among its sign rows.
-            yield from (c for c in conditions if c.offset or not restriction.own_form(names[owner]))
+            own = restriction.expression._own_form(names[owner])
+            yield from (c for c in conditions if c.offset or not own)
 
 
 def _inequalities(

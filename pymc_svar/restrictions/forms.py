@@ -1,7 +1,6 @@
-"""The algebra of forms: sums, multiples, ratios, and the comparisons that restrict them."""
+"""The algebra of forms: sums, multiples, ratios, and the operators that compare them."""
 
 import math
-from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -9,19 +8,9 @@ import numpy as np
 from pymc_svar._arguments import finite_array, warn
 from pymc_svar._jit import Floats
 from pymc_svar.restrictions.quantity import Quantity
+from pymc_svar.restrictions.written import Comparison, Inequality, RatioBounds, Restriction
 
 Term = tuple[Floats, Quantity]
-
-
-class Restriction:
-    """A condition on one shock, made by comparing forms. It has no truth value."""
-
-    def __bool__(self) -> NoReturn:
-        raise TypeError(
-            f"`{self!r}` is a restriction, not True or False, so it cannot be chained as in "
-            "`a <= f <= b` or joined by `and` or `or`. List the restrictions one by one, or write "
-            "`f.between(a, b)`."
-        )
 
 
 class _Comparable:
@@ -261,6 +250,13 @@ class Expression(_Comparable):
             raise ValueError(f"`{text}` needs its lower bound below its upper bound.")
         return Inequality(self, ((">=", low), ("<=", high)), text)
 
+    def _own_form(self, shock: str) -> Form | None:
+        """Return the expression as a form, if it is linear in `shock` alone."""
+        parts = self._parts
+        terms = tuple(term for part in parts for term in part.form._terms)
+        linear = all(quantity.name != "variance_share" for _, quantity in terms)
+        return Form(terms) if linear and all(p.shock in (None, shock) for p in parts) else None
+
     def _restrict(self, relation: str, other: Any) -> Restriction:
         if isinstance(other, Form | Expression):
             difference, bound, side = self - other, np.array(0.0), repr(other)
@@ -336,60 +332,6 @@ class Ratio(_Comparable):
     def _restrict(self, relation: str, other: Any) -> Restriction:
         bound = _number(self, other)
         return RatioBounds(self, ((relation, bound),), f"{self!r} {relation} {_spell(bound)}")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Restriction):
-    """``difference >= 0``, ``<= 0`` or ``== 0``."""
-
-    difference: Form
-    relation: str
-    text: str
-
-    def __repr__(self) -> str:
-        return self.text
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class RatioBounds(Restriction):
-    """A ratio in the given relation to each of one or two numbers."""
-
-    ratio: Ratio
-    bounds: tuple[tuple[str, Floats], ...]
-    text: str
-
-    def __repr__(self) -> str:
-        return self.text
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Inequality(Restriction):
-    """An expression in the given relation to each of one or two numbers; it is not a cone."""
-
-    expression: Expression
-    bounds: tuple[tuple[str, Floats], ...]
-    text: str
-
-    def __repr__(self) -> str:
-        return self.text
-
-    def own_form(self, shock: str) -> Form | None:
-        """Return the expression as a form, if it is linear in `shock` alone."""
-        parts = self.expression._parts
-        terms = tuple(term for part in parts for term in part.form._terms)
-        linear = all(quantity.name != "variance_share" for _, quantity in terms)
-        return Form(terms) if linear and all(p.shock in (None, shock) for p in parts) else None
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Bundle(Restriction):
-    """Several comparisons that the user wrote as one restriction."""
-
-    parts: tuple[Restriction, ...]
-    text: str
-
-    def __repr__(self) -> str:
-        return self.text
 
 
 def broadcast_shape(owner: object, shapes: list[tuple[int, ...]]) -> tuple[int, ...]:

@@ -1,25 +1,12 @@
-"""Restrictions that are not cones, as the user writes them."""
+"""The functions in which users write restrictions that are not cones."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from pymc_svar._arguments import flag
-from pymc_svar.restrictions.forms import Expression, Part, Restriction
+from pymc_svar.restrictions.forms import Expression, Part
 from pymc_svar.restrictions.quantity import DATE, SERIES, Argument
 from pymc_svar.restrictions.vocabulary import named_form, read_horizons
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Contribution(Restriction):
-    """The shock explains most of the surprise in `series` over each of some `windows` of dates."""
-
-    series: Argument
-    windows: tuple[tuple[Any, Any], ...]
-    overwhelming: bool
-    text: str
-
-    def __repr__(self) -> str:
-        return self.text
+from pymc_svar.restrictions.written import Contribution, Restriction
 
 
 def variance_share(series: Any, horizon: Any) -> Expression:

@@ -11,17 +11,18 @@ from pymc_svar._jit import Floats
 from pymc_svar.cone.subspace import Layout, layout_of
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.restrictions.binding import BoundForm, bind, stack
-from pymc_svar.restrictions.forms import (
+from pymc_svar.restrictions.forms import Form
+from pymc_svar.restrictions.implied import implied_signs
+from pymc_svar.restrictions.rows import Program, compile_rows, generic_rows
+from pymc_svar.restrictions.written import (
     Bundle,
     Comparison,
-    Form,
+    Contribution,
     Inequality,
     RatioBounds,
     Restriction,
+    restricts_nothing,
 )
-from pymc_svar.restrictions.implied import implied_signs
-from pymc_svar.restrictions.nonlinear import Contribution
-from pymc_svar.restrictions.rows import Program, compile_rows, generic_rows
 
 _DIRECTION = {">=": 1.0, "<=": -1.0, "==": 0.0}
 _RELATION = {direction: relation for relation, direction in _DIRECTION.items()}
@@ -104,10 +105,7 @@ def build_system(shock: str, restrictions: object, design: Design) -> System:
     effective = {row.restriction for group in distinct.values() for row in group}
     for number, restriction in enumerate(written):
         if number not in effective and not isinstance(restriction, Inequality | Contribution):
-            raise ValueError(
-                f"`{restriction!r}` on the shock {shock!r} restricts nothing, since its terms "
-                "cancel. Correct it or drop it."
-            )
+            raise restricts_nothing(restriction, shock)
     groups = [tuple(distinct[key]) for key in sorted(distinct)]
     r = sum(group[0].direction == 0 for group in groups)
     program = compile_rows(weight_matrix([group[0] for group in groups]), design)
@@ -152,7 +150,7 @@ def _linear_rows(
             yield from _linear_rows(number, part, design, shock)
         return
     if isinstance(restriction, Inequality):
-        if own := restriction.own_form(shock):  # f >= 0.5 implies f >= 0, which is a cone
+        if own := restriction.expression._own_form(shock):  # f >= 0.5 implies the cone f >= 0
             for relation, bound in restriction.bounds:
                 source, direction = bind(own, design, bound.shape), _DIRECTION[relation]
                 for place in np.flatnonzero(direction * np.broadcast_to(bound, source.shape) >= 0):

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_svar._arguments import flag, whole_number
 from pymc_svar._limits import enforce
-from pymc_svar.restrictions.forms import Bundle, Comparison, Form, Restriction
+from pymc_svar.restrictions.forms import Form
 from pymc_svar.restrictions.quantity import (
     DATE,
     HORIZON,
@@ -17,6 +17,7 @@ from pymc_svar.restrictions.quantity import (
     Argument,
     Quantity,
 )
+from pymc_svar.restrictions.written import Bundle, Comparison, Restriction
 
 
 def irf(series: Any, horizons: Any = 0) -> Form:
