@@ -45,7 +45,7 @@ def forecast(
     system = int(held.sum()) * steps * drivers.shape[2]
     enforce("result_bytes", 8 * system, "The size in bytes of the conditions' system", "Give fewer")
 
-    start = np.vstack([design.x[-1, : n * lags].reshape(lags, n)[::-1], design.y[-1]])[1:]
+    start = design.all_rows()[-lags:]
     implausible = 0
     for chunk in draws.chunks(5 * n * (steps + lags) + 5 * system + draws.phi.B[0].size):
         B = draws.phi.B[chunk]

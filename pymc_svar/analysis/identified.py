@@ -14,6 +14,7 @@ from pymc_svar.cone.bounds import reduce_targets
 from pymc_svar.cone.columns.bounds import inner_bounds
 from pymc_svar.cone.columns.frames import Frames, build_frames
 from pymc_svar.cone.columns.ordering import Block
+from pymc_svar.cone.columns.sampling import in_cone
 from pymc_svar.cone.emptiness import find_center
 from pymc_svar.cone.status import OK, raise_on_failure
 from pymc_svar.cone.subspace import reduce_cone
@@ -21,7 +22,7 @@ from pymc_svar.cone.targets import Bounder, describe_uncertified
 from pymc_svar.restrictions.forms import Ratio
 from pymc_svar.restrictions.identification import Identification
 from pymc_svar.restrictions.implied import implied_ratio_bounds
-from pymc_svar.restrictions.rows import generic_rows, rows_at
+from pymc_svar.restrictions.rows import generic_rows, in_range, rows_at
 from pymc_svar.restrictions.system import System, inequalities
 
 BOUND = {"bound": ["lower", "upper"]}
@@ -100,7 +101,7 @@ def solve_sets(
             _check_draws(identification, cones, Q)
             if not identification.meets_conditions(phi, Q).all():
                 raise ValueError(_other_model(system))
-            if not np.isfinite(targets).all() or np.abs(targets).max() > 1e150:
+            if not in_range(targets).all():
                 raise ValueError(f"{target.name} overflows at some draws. Use nearer horizons.")
             sampled[chunk] = values_at(target, targets, Q[:, :, column])
             conditions = identification.conditions(phi)
@@ -199,8 +200,7 @@ def _position(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.nd
 def _check_draws(identification: Identification, cones: list[Floats], Q: Floats) -> None:
     """Refuse draws that break the restrictions; those from stricter ones would pass."""
     for j, (rows, (r, _, _)) in enumerate(zip(cones, identification.layouts, strict=True)):
-        slack, room = np.einsum("dir,di->dr", rows, Q[..., j]), 1e-6 * np.linalg.norm(rows, axis=1)
-        if (slack < -room).any() or (slack[:, :r] > room[:, :r]).any():
+        if not in_cone(rows, r, Q[..., j], 1e-6).all():
             raise ValueError(_other_model(identification.systems[j]))
 
 

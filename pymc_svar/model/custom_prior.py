@@ -9,6 +9,7 @@ from pymc_svar._arguments import finite_array
 from pymc_svar._jit import Floats
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.minnesota import is_symbolic
+from pymc_svar.reduced_form.priors import is_symmetric
 from pymc_svar.reduced_form.process import ReducedForm
 
 
@@ -57,8 +58,7 @@ def check_values(B: Floats, Sigma: Floats, reduced: ReducedForm) -> Floats:
     """Check one value of a custom B and Sigma, and return the Cholesky factor."""
     _check_shape("B", B.shape, reduced.design)
     _check_shape("Sigma", Sigma.shape, reduced.design)
-    spread = np.sqrt(np.abs(np.diag(Sigma)))
-    if (np.abs(Sigma - Sigma.T) <= 1e-8 * np.outer(spread, spread)).all():
+    if is_symmetric(Sigma):
         with contextlib.suppress(np.linalg.LinAlgError):
             return np.ascontiguousarray(np.linalg.cholesky(Sigma), dtype=np.float64)
     raise ValueError(

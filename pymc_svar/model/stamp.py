@@ -96,9 +96,8 @@ def _record(model: Any, name: str, design: Design, fingerprint: dict[str, Any]) 
 def _columns(design: Design) -> Iterator[tuple[str, Floats]]:
     """Yield the columns of numbers that the user gave, as far as the VAR uses them."""
     n, lags = len(design.series), design.lags
-    data = np.vstack([design.x[0, : n * lags].reshape(lags, n)[::-1], design.y])
     for kind, names, values in (
-        ("series", design.series, data),
+        ("series", design.series, design.all_rows()),
         ("regressor", design.regressors[n * lags :], design.x[:, n * lags :]),
         ("proxy", design.proxies.names, np.nan_to_num(design.proxies.values)),
         ("coverage of the proxy", design.proxies.names, np.isfinite(design.proxies.values) * 1.0),

@@ -42,6 +42,11 @@ class Design:
     calendar: Calendar
     proxies: Table
 
+    def all_rows(self) -> Floats:
+        """Return the series (lags + T, n), with the rows that serve only as lags."""
+        n = len(self.series)
+        return np.vstack([self.x[0, : n * self.lags].reshape(self.lags, n)[::-1], self.y])
+
     def locate(self, date: Any) -> int:
         """Return the row of `y` at `date`."""
         row = self.calendar.locate(date) - self.lags

@@ -10,6 +10,7 @@ from scipy.special import gammaln
 from pymc_svar._arguments import finite_array, position
 from pymc_svar._jit import Floats
 from pymc_svar.reduced_form.design import Design
+from pymc_svar.reduced_form.posterior import triangular_factor
 from pymc_svar.reduced_form.priors import ConjugatePrior
 
 _BY_SERIES = ("own_lag_mean", "residual_variance")
@@ -143,7 +144,7 @@ class MinnesotaFamily:
         self.fixed, self._slots = fixed, slots
         (self._dates, self._n), self._lags = design.y.shape, design.lags
         width = self._n * self._lags
-        self._data = np.asfortranarray(np.linalg.qr(np.hstack([design.x, design.y]), mode="r"))
+        self._data = np.asfortranarray(triangular_factor(np.hstack([design.x, design.y])))
         self._lag = np.repeat(np.arange(1.0, self._lags + 1), self._n)
         self._initial = design.x[0, :width].reshape(self._lags, self._n).mean(axis=0)
         self._first_others = design.x[0, width:]

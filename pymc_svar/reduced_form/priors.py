@@ -115,6 +115,12 @@ class NormalInverseWishart(ConjugatePrior):
         return rows, len(design.y) + self._dof
 
 
+def is_symmetric(matrix: Floats) -> bool:
+    """Whether a covariance is symmetric but for rounding error, whatever its units."""
+    spread = np.sqrt(np.abs(np.diag(matrix)))
+    return bool((np.abs(matrix - matrix.T) <= 1e-8 * np.outer(spread, spread)).all())
+
+
 def _no_rows(design: Design) -> Floats:
     check_identified(design)
     return np.empty((0, len(design.regressors) + len(design.series)))
@@ -127,8 +133,7 @@ def _cholesky(name: str, value: ArrayLike, size: int, mean_shape: tuple[int, ...
             f"`{name}` must have shape {(size, size)} to go with a `mean` of shape {mean_shape}, "
             f"not {matrix.shape}."
         )
-    spread = np.sqrt(np.abs(np.diag(matrix)))
-    if (np.abs(matrix - matrix.T) > 1e-8 * np.outer(spread, spread)).any():
+    if not is_symmetric(matrix):
         raise ValueError(f"`{name}` must be symmetric. Pass the matrix itself, not a factor of it.")
     try:
         return np.asarray(np.linalg.cholesky(matrix), dtype=np.float64)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.reduced_form.design import Design, list_dependent
-from pymc_svar.reduced_form.posterior import draw_inverse_wishart
+from pymc_svar.reduced_form.posterior import draw_inverse_wishart, triangular_factor
 
 # Each subset of the proxies has atoms of its own; see restrictions/rows.py.
 MOST_PROXIES = 16
@@ -52,7 +52,7 @@ def proxy_windows(design: Design) -> tuple[Window, ...]:
         if culprits := list_dependent(values - values.mean(axis=0), names):
             raise ValueError(f"The proxies {culprits} are collinear. Drop one of them.")
         columns = np.hstack([design.x[dates], design.y[dates], values])
-        upper = np.asarray(np.linalg.qr(columns - columns.mean(axis=0), mode="r"))
+        upper = triangular_factor(columns - columns.mean(axis=0))
         # One degree goes to the means. One more for each further proxy leaves every proxy the
         # distribution that it has alone.
         windows.append(Window(np.array(members), upper, int(dates.sum()) - 2 + len(members)))
@@ -66,7 +66,7 @@ def draw_g(windows: tuple[Window, ...], B: Floats, rng: np.random.Generator) -> 
     for proxies, upper, dof in windows:
         columns = np.repeat(upper[None, :, k:], count, axis=0)
         columns[:, :, :n] -= upper[:, :k] @ B.transpose(0, 2, 1)
-        scale_root = np.asarray(np.linalg.qr(columns, mode="r")).transpose(0, 2, 1)
+        scale_root = triangular_factor(columns).transpose(0, 2, 1)
         root = draw_inverse_wishart(scale_root, dof, count, rng)
         g[:, :, proxies] = root[:, :n] @ root[:, n:].transpose(0, 2, 1)
     return g

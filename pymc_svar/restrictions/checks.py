@@ -8,7 +8,7 @@ import numpy as np
 from pymc_svar._jit import Floats
 from pymc_svar.cone.cone import Cone
 from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.restrictions.rows import rows_at
+from pymc_svar.restrictions.rows import in_range, rows_at
 from pymc_svar.restrictions.system import System, weight_matrix
 from pymc_svar.restrictions.written import Comparison
 
@@ -57,7 +57,7 @@ def _list_rows(system: System, rows: Sequence[int]) -> str:
 def _finite_rows(system: System, phi: Phi) -> Floats:
     """Leave out draws that overflow, which the sampler reports unless it discards them anyway."""
     rows = rows_at(system.program, phi)
-    return rows[(np.abs(rows) < 1e150).all(axis=(1, 2))]
+    return rows[in_range(rows)]
 
 
 def _check_opposites(system: System) -> None:

@@ -20,12 +20,20 @@ from pymc_svar.cone.columns.conditions import (
 )
 from pymc_svar.cone.columns.frames import orthonormalise
 from pymc_svar.cone.columns.structure import Structure, split_spaces
+from pymc_svar.cone.status import NOT_FINITE, raise_on_failure
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.restrictions.binding import bind, stack
 from pymc_svar.restrictions.forms import Form
 from pymc_svar.restrictions.quantity import Quantity
-from pymc_svar.restrictions.rows import Program, compile_rows, first_atom, name_atom, rows_at
+from pymc_svar.restrictions.rows import (
+    Program,
+    compile_rows,
+    first_atom,
+    in_range,
+    name_atom,
+    rows_at,
+)
 from pymc_svar.restrictions.system import System
 from pymc_svar.restrictions.written import Contribution, Inequality, Restriction, restricts_nothing
 
@@ -81,11 +89,8 @@ class Nonlinear:
     def at(self, phi: Phi) -> Conditions:
         """Build the terms, with each condition scaled to be of order one."""
         built, count = rows_at(self.program, phi), len(self.wiring.rows)
-        if not (np.abs(built) < 1e150).all():
-            raise RuntimeError(
-                "A restriction is not finite at a draw of the VAR, as when explosive responses "
-                "overflow. Restrict nearer horizons, or pass stable=True to svar.VAR."
-            )
+        if not in_range(built).all():
+            raise_on_failure(NOT_FINITE)
         draws, n, _ = built.shape
         rows, matrices = built[:, :, :count].mT, np.empty((draws, len(self.squares), n, n))
         for u, square in enumerate(self.squares):

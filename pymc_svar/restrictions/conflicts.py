@@ -14,6 +14,7 @@ from pymc_svar.cone.columns.structure import Structure
 from pymc_svar.cone.emptiness import minimal_conflict
 from pymc_svar.cone.status import OK
 from pymc_svar.cone.subspace import reduce_cone
+from pymc_svar.restrictions.rows import in_range
 from pymc_svar.restrictions.system import System
 
 _JOINT_DRAWS = 25  # a conflict among several shocks takes dozens of proofs to trim
@@ -48,7 +49,7 @@ def describe_conflicts(
 ) -> str:
     """List the commonest conflict over the draws of `cones`, and the restrictions most at fault."""
     # The sampler reports draws that overflow, unless it discards them anyway.
-    finite = np.all([(np.abs(rows) < 1e150).all(axis=(1, 2)) for rows in cones], axis=0)
+    finite = in_range(*cones)
     finite = finite[: _JOINT_DRAWS if structure.blocks else None]
     every = (find_conflict(structure, [rows[i] for rows in cones]) for i in np.flatnonzero(finite))
     found = Counter(conflict for conflict in every if conflict)

@@ -16,6 +16,7 @@ from pymc_svar.cone.verdicts import Family
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.restrictions.checks import NEEDS_A_SIGN
 from pymc_svar.restrictions.conditions import Nonlinear
+from pymc_svar.restrictions.rows import in_range
 from pymc_svar.restrictions.system import System
 
 
@@ -36,7 +37,7 @@ def check_interplay(
             )
     _warn_of_redundant_zeros(systems, structure)
 
-    finite = np.all([(np.abs(rows) < 1e150).all(axis=(1, 2)) for rows in cones], axis=0)
+    finite = in_range(*cones)
     cones = [rows[finite] for rows in cones]
     nonempty = decide_cones(structure, cones) == OK
     cones = [rows[nonempty] for rows in cones]

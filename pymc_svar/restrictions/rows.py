@@ -189,3 +189,8 @@ def generic_rows(program: Program) -> Floats:
     made_up = program._replace(x=regressors[:, None] * x, y=units * y)
     arrays = units * B / regressors, units * L, units * g * program.units[n:]
     return rows_at(made_up, Phi(*(array[None] for array in arrays)))[0]
+
+
+def in_range(*rows: Floats) -> np.ndarray:
+    """Say at which draws all the `rows` (draws, n, rows) can be squared without overflow."""
+    return np.all([(np.abs(own) < 1e150).all(axis=(1, 2)) for own in rows], axis=0)

@@ -102,10 +102,15 @@ def _is_valid(structure: Structure, cones: Sequence[Floats], Q: Floats) -> np.nd
     """Check the finished draws, since the structure is only as exact as its rows are distinct."""
     valid = np.abs(Q.mT @ Q - np.eye(len(cones))).max(axis=(1, 2)) < _TOLERANCE
     for j, (rows, family) in enumerate(zip(cones, structure.families, strict=True)):
-        slack, r = np.einsum("dir,di->dr", rows, Q[:, :, j]), family.layout.zero_rows
-        slack[:, :r] = -np.abs(slack[:, :r])
-        valid &= (slack >= -_TOLERANCE * np.linalg.norm(rows, axis=1)).all(axis=1)
+        valid &= in_cone(rows, family.layout.zero_rows, Q[:, :, j], _TOLERANCE)
     return valid
+
+
+def in_cone(rows: Floats, zero_rows: int, q: Floats, tolerance: float) -> np.ndarray:
+    """Say which draws of `q` (draws, n) meet their `rows` (draws, n, r + s), taken as unit rows."""
+    slack = np.einsum("dir,di->dr", rows, q)
+    slack[:, :zero_rows] = -np.abs(slack[:, :zero_rows])
+    return (slack >= -tolerance * np.linalg.norm(rows, axis=1)).all(axis=1)
 
 
 class _BlockSampler:
