@@ -15,6 +15,7 @@ from pymc_svar._arguments import warn
 from pymc_svar._limits import Limits, enforce, limits
 from pymc_svar.analysis.draws import Draws
 from pymc_svar.analysis.identified import concerns, solve_sets
+from pymc_svar.analysis.labelled import SAMPLE
 from pymc_svar.analysis.responses import Scale, check_scale, scaled_responses
 from pymc_svar.analysis.stored import Stored
 from pymc_svar.cone.targets import Bounder
@@ -22,7 +23,6 @@ from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.restrictions.identification import Identification
 from pymc_svar.restrictions.system import System
 
-_SAMPLE = ("chain", "draw")
 _THIS_PROCESS = uuid.uuid4().hex
 
 
@@ -167,7 +167,7 @@ def _map(routine: Callable[[Draws], xr.DataArray], draws: Draws) -> xr.DataArray
 
     coords: dict[Any, Any] = {"chain": draws.chain, "draw": draws.draw}
     for name, coord in template.coords.items():
-        if name not in _SAMPLE:
+        if name not in SAMPLE:
             per_draw = "draw" in coord.dims
             coords[name] = (coord.dims, joined(name, coord)) if per_draw else coord.variable
     return xr.DataArray(

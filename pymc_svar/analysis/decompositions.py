@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar._arguments import warn
-from pymc_svar.analysis.draws import Draws, check_overflow
+from pymc_svar.analysis.draws import Draws, check_overflow, sample_dates, with_periods
 from pymc_svar.analysis.responses import count_horizons, cumulated_series, trace_out
-from pymc_svar.analysis.structural import equations, residuals, sample_dates, with_periods
+from pymc_svar.analysis.structural import equations, residuals
 from pymc_svar.reduced_form.dynamics import simulate
 from pymc_svar.restrictions.quantity import DATE, HORIZON, SERIES
 

@@ -1,6 +1,7 @@
 """Posterior draws as plain arrays, and the way back to labelled ones."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +11,10 @@ import xarray as xr
 
 from pymc_svar._jit import Floats
 from pymc_svar._limits import enforce
+from pymc_svar.data.dates import Calendar
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.phi import Phi
+from pymc_svar.restrictions.quantity import DATE
 
 # Doubles in the working arrays of one chunk of draws.
 _CHUNK_SIZE = 2_000_000
@@ -86,3 +89,17 @@ def check_overflow(values: Floats, what: str) -> None:
             f"At an explosive draw, {what} grow past the largest number that can be held. Look "
             "less far ahead, or discard such draws with svar.VAR(..., stable=True)."
         )
+
+
+def sample_dates(draws: Draws) -> np.ndarray:
+    """Return the T dates that have shocks."""
+    return draws.design.calendar.index[draws.design.lags :].to_numpy()
+
+
+def with_periods(result: xr.DataArray, calendar: Calendar) -> xr.DataArray:
+    """Add fiscal labels as `period` to a result whose dates are the last of `calendar`."""
+    periods = calendar.periods
+    if periods is None or not re.fullmatch(r"\d*[QY]-(?!DEC)\w+", periods.freqstr):
+        return result
+    labels = np.array([str(period) for period in periods[-result.sizes[DATE] :]])
+    return result.assign_coords(period=(DATE, labels))

@@ -11,11 +11,10 @@ from pymc_svar._arguments import flag, position, warn, whole_number
 from pymc_svar._jit import Floats
 from pymc_svar._limits import enforce
 from pymc_svar.analysis.assumptions import future_regressors, read_conditions
-from pymc_svar.analysis.draws import Draws, check_overflow
-from pymc_svar.analysis.future import future_calendar
+from pymc_svar.analysis.draws import Draws, check_overflow, with_periods
 from pymc_svar.analysis.responses import trace_out
-from pymc_svar.analysis.structural import with_periods
 from pymc_svar.data.dates import Calendar
+from pymc_svar.data.future import future_calendar
 from pymc_svar.reduced_form.dynamics import simulate
 from pymc_svar.restrictions.quantity import DATE, SERIES
 

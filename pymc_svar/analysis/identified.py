@@ -10,6 +10,7 @@ from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats
 from pymc_svar.analysis.draws import Draws
 from pymc_svar.analysis.evaluation import Target, compile_target, values_at
+from pymc_svar.analysis.labelled import BOUND
 from pymc_svar.cone.bounds import reduce_targets
 from pymc_svar.cone.columns.bounds import inner_bounds
 from pymc_svar.cone.columns.frames import Frames, build_frames
@@ -25,7 +26,6 @@ from pymc_svar.restrictions.implied import implied_ratio_bounds
 from pymc_svar.restrictions.rows import generic_rows, in_range, rows_at
 from pymc_svar.restrictions.system import System, inequalities
 
-BOUND = {"bound": ["lower", "upper"]}
 _QUIET_SECONDS = 2.0
 _REACHED = 1e-9
 

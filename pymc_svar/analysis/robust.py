@@ -11,8 +11,8 @@ import xarray as xr
 from pymc_svar._arguments import finite_array
 from pymc_svar._jit import Floats, Integers, kernel
 from pymc_svar._limits import enforce
+from pymc_svar.analysis.labelled import BOUND, draws_needed, sample_dims
 
-_SAMPLE = ("chain", "draw")
 _PER_DRAW = ("certified", "position")
 # Doubles that a summary copies at once.
 _BLOCK = 1_000_000
@@ -80,7 +80,7 @@ def robust_interval(bounds: xr.DataArray, prob: float = 0.68) -> xr.DataArray:
         )
 
     def shortest(lower: Floats, upper: Floats) -> Any:
-        needed = max(1, math.ceil(round(float(level) * lower.shape[1], 9)))
+        needed = draws_needed(float(level), lower.shape[1])
         ends = [
             _shortest_cover(low, high, low.argsort(), high.argsort(), needed)
             for low, high in zip(lower, upper, strict=True)
@@ -223,7 +223,7 @@ def matching_values(bounds: xr.DataArray, values: xr.DataArray) -> xr.DataArray:
     values = values.compute()
     inside = np.clip(values.values, lower.values, upper.values)
     arrays = [values.variable, lower.variable, upper.variable, lower.variable.copy(data=inside)]
-    sample = tuple(lower.get_axis_num([dim for dim in _SAMPLE if dim in lower.dims]))
+    sample = tuple(lower.get_axis_num(sample_dims(lower)))
     total = sum(
         np.abs(arrays[3][block].values).sum(sample, keepdims=True) for block in _runs(lower)
     )
@@ -277,7 +277,7 @@ def _checked(bounds: object) -> xr.DataArray:
 def _summarise(bounds: xr.DataArray, statistic: Callable[[Floats, Floats], Any]) -> xr.DataArray:
     """Apply `statistic` to the lower and upper bounds, each as (elements, draws)."""
     bounds = _checked(bounds)
-    sample = [dim for dim in _SAMPLE if dim in bounds.dims]
+    sample = sample_dims(bounds)
     ordered = bounds.transpose("bound", ..., *sample)
     count = math.prod(bounds.sizes[dim] for dim in sample)
     result = ordered.drop_vars(_PER_DRAW, errors="ignore").isel(dict.fromkeys(sample, 0), drop=True)
@@ -294,7 +294,7 @@ def _summarise(bounds: xr.DataArray, statistic: Callable[[Floats, Floats], Any])
     if "certified" in bounds.coords:
         certified = bounds["certified"].variable
         result = result.assign_coords(certified=certified.all([*sample, "bound"]))
-    return result.assign_coords(bound=["lower", "upper"]).transpose(..., "bound")
+    return result.assign_coords(BOUND).transpose(..., "bound")
 
 
 @kernel

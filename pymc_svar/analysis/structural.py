@@ -1,14 +1,11 @@
 """Each shock's own equation, and the values that it gives the shock."""
 
-import re
-
 import numpy as np
 import xarray as xr
 
 from pymc_svar._arguments import position, warn
 from pymc_svar._jit import Floats
-from pymc_svar.analysis.draws import Draws
-from pymc_svar.data.dates import Calendar
+from pymc_svar.analysis.draws import Draws, sample_dates, with_periods
 from pymc_svar.restrictions.quantity import DATE
 
 
@@ -20,20 +17,6 @@ def residuals(draws: Draws, chunk: slice) -> Floats:
 def equations(draws: Draws, chunk: slice) -> Floats:
     """Return the columns a (draws, n, m) with which a named shock is ``a @ u``."""
     return np.asarray(np.linalg.solve(draws.phi.L[chunk].mT, draws.Q[chunk]), dtype=np.float64)
-
-
-def sample_dates(draws: Draws) -> np.ndarray:
-    """Return the T dates that have shocks."""
-    return draws.design.calendar.index[draws.design.lags :].to_numpy()
-
-
-def with_periods(result: xr.DataArray, calendar: Calendar) -> xr.DataArray:
-    """Add fiscal labels as `period` to a result whose dates are the last of `calendar`."""
-    periods = calendar.periods
-    if periods is None or not re.fullmatch(r"\d*[QY]-(?!DEC)\w+", periods.freqstr):
-        return result
-    labels = np.array([str(period) for period in periods[-result.sizes[DATE] :]])
-    return result.assign_coords(period=(DATE, labels))
 
 
 def shock_series(draws: Draws) -> xr.DataArray:

@@ -2,15 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pymc_svar._arguments import finite_array, warn
+from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats
+from pymc_svar.analysis.labelled import (
+    BOUND,
+    as_matrix,
+    draws_needed,
+    one_draw,
+    read_probs,
+    sample_dims,
+)
 
-SAMPLE = ("chain", "draw")
 _BLOCK = 1_000_000  # doubles to work on at once
 
 
@@ -104,7 +110,7 @@ def simultaneous_bands(
         )
     places = point.copy(data=np.arange(point.size).reshape(point.shape)).transpose(..., *over)
     varies, count = _varies(values, matrix), len(matrix)
-    needed, too_few = max(1, math.ceil(round(level * count, 9))), False
+    needed, too_few = draws_needed(level, count), False
     ends = np.empty((point.size, 2))
     for path in places.values.reshape(-1, math.prod(point.sizes[dim] for dim in over)):
         # A path's depth is how many draws can be cut from both tails before it leaves the band.
@@ -129,44 +135,8 @@ def simultaneous_bands(
             f"{count:,} draws are too few for a simultaneous band of {100 * level:g}%: it spans "
             "them all, and is probably too narrow. Sample more draws, or shorten the path."
         )
-    bands = point.expand_dims(bound=["lower", "upper"], axis=-1)
+    bands = point.expand_dims(BOUND, axis=-1)
     return bands.copy(data=ends.reshape(bands.shape))
-
-
-def read_probs(probs: Any, name: str = "probs") -> list[float]:
-    """Return the distinct probabilities of some bands, smallest first."""
-    levels = np.unique(finite_array(name, probs))
-    if ((levels <= 0) | (levels >= 1)).any():
-        raise ValueError(f"`{name}` must lie between 0 and 1, as 0.68 does, not {probs!r}.")
-    return levels.tolist()
-
-
-def sample_dims(values: xr.DataArray) -> list[str]:
-    """Name those of chain and draw that `values` has."""
-    return [dim for dim in SAMPLE if dim in values.dims]
-
-
-def one_draw(values: xr.DataArray) -> xr.DataArray:
-    """Return an array with the labels of one draw, to hold a summary."""
-    per_draw = [name for name, coord in values.coords.items() if set(coord.dims) & set(SAMPLE)]
-    return values.drop_vars(per_draw).isel(dict.fromkeys(sample_dims(values), 0))
-
-
-def as_matrix(values: object) -> tuple[xr.DataArray, Floats]:
-    """Return `values` with chain and draw first, and its numbers as (draws, elements)."""
-    if not isinstance(values, xr.DataArray) or "draw" not in values.dims or not values.size:
-        raise TypeError(
-            "Expected a nonempty DataArray with a draw dim, such as "
-            "shocks.impulse_responses(idata, horizon) returns."
-        )
-    if "bound" in values.dims:
-        raise TypeError("These are bounds. Summarise them with svar.robust_summary.")
-    values = values.transpose(*sample_dims(values), ...)
-    count = math.prod(values.sizes[dim] for dim in sample_dims(values))
-    matrix = np.asarray(values.values, dtype=np.float64).reshape(count, -1)
-    if not np.isfinite([matrix.min(), matrix.max()]).all():
-        raise ValueError("Some values are missing or infinite. Select the others with .sel.")
-    return values, matrix
 
 
 def _varies(values: xr.DataArray, matrix: Floats) -> np.ndarray:

@@ -13,7 +13,8 @@ import pandas as pd
 from pymc_svar.data.labels import LONGEST_HOLIDAY, LabelError, read_labels, run_like_dates
 from pymc_svar.data.spellings import HUNDREDTHS, MONTHS, PLAIN, QUARTERS, Reading, readings, spell
 
-_MONTHS_IN = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
+MONTHS_IN_PERIOD = {"M": 1, "Q": 3, "Y": 12}
+_UNIT_OF_MONTHS = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
 
 
 @dataclass(frozen=True)
@@ -215,7 +216,7 @@ def _check_spacing(calendar: Calendar, name: str) -> None:
             return  # within a day, there is no telling a gap from closing time
         if code in "BD":
             longest = LONGEST_HOLIDAY if np.median(steps) < 7 else 1.5 * np.median(steps)
-        unit = _MONTHS_IN.get({"M": 1, "Q": 3, "Y": 12}.get(code, 0) * int(step), unit)
+        unit = _UNIT_OF_MONTHS.get(MONTHS_IN_PERIOD.get(code, 0) * int(step), unit)
     if (steps > longest).any():
         row = int((steps > longest).argmax())
         missing = f"{calendar.index[row] + step:g}" if periods is None else periods[row] + int(step)

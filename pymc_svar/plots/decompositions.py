@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.decompositions import BASELINE, OTHER
-from pymc_svar.analysis.summaries import SAMPLE
+from pymc_svar.analysis.labelled import SAMPLE
 from pymc_svar.plots.panels import as_grid, dress, finish, make_panels
 
 if TYPE_CHECKING:

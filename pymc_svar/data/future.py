@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_svar.data.dates import Calendar
+from pymc_svar.data.dates import MONTHS_IN_PERIOD, Calendar
 
-_MONTHS = {"M": 1, "Q": 3, "Y": 12}
 _MONTH_RULES = (
     pd.offsets.MonthBegin(),
     pd.offsets.MonthEnd(),
@@ -87,7 +86,7 @@ def _stamps(
 ) -> pd.DatetimeIndex:
     """Put a timestamp in each `future` period where the sample has them in its own."""
     starts = future.start_time
-    months = _MONTHS.get(periods.freqstr.lstrip("0123456789")[0], 0)
+    months = MONTHS_IN_PERIOD.get(periods.freqstr.lstrip("0123456789")[0], 0)
     if not months or (index == periods.start_time).all():
         return starts + (index[-1] - periods[-1].start_time)
     distances = (future.asi8 - periods.asi8[-1]) * months

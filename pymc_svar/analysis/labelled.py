@@ -1,0 +1,54 @@
+"""What the summaries, tables and plots of labelled results share."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_svar._arguments import finite_array
+from pymc_svar._jit import Floats
+
+SAMPLE = ("chain", "draw")
+BOUND = {"bound": ["lower", "upper"]}
+
+
+def read_probs(probs: Any, name: str = "probs") -> list[float]:
+    """Return the distinct probabilities of some bands, smallest first."""
+    levels = np.unique(finite_array(name, probs))
+    if ((levels <= 0) | (levels >= 1)).any():
+        raise ValueError(f"`{name}` must lie between 0 and 1, as 0.68 does, not {probs!r}.")
+    return levels.tolist()
+
+
+def draws_needed(prob: float, count: int) -> int:
+    """Return the fewest of `count` draws that make up a share `prob`, ignoring rounding error."""
+    return max(1, math.ceil(round(prob * count, 9)))
+
+
+def sample_dims(values: xr.DataArray) -> list[str]:
+    """Name those of chain and draw that `values` has."""
+    return [dim for dim in SAMPLE if dim in values.dims]
+
+
+def one_draw(values: xr.DataArray) -> xr.DataArray:
+    """Return an array with the labels of one draw, to hold a summary."""
+    per_draw = [name for name, coord in values.coords.items() if set(coord.dims) & set(SAMPLE)]
+    return values.drop_vars(per_draw).isel(dict.fromkeys(sample_dims(values), 0))
+
+
+def as_matrix(values: object) -> tuple[xr.DataArray, Floats]:
+    """Return `values` with chain and draw first, and its numbers as (draws, elements)."""
+    if not isinstance(values, xr.DataArray) or "draw" not in values.dims or not values.size:
+        raise TypeError(
+            "Expected a nonempty DataArray with a draw dim, such as "
+            "shocks.impulse_responses(idata, horizon) returns."
+        )
+    if "bound" in values.dims:
+        raise TypeError("These are bounds. Summarise them with svar.robust_summary.")
+    values = values.transpose(*sample_dims(values), ...)
+    count = math.prod(values.sizes[dim] for dim in sample_dims(values))
+    matrix = np.asarray(values.values, dtype=np.float64).reshape(count, -1)
+    if not np.isfinite([matrix.min(), matrix.max()]).all():
+        raise ValueError("Some values are missing or infinite. Select the others with .sel.")
+    return values, matrix
