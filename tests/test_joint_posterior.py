@@ -9,7 +9,7 @@ from scipy import stats
 from support import assert_same_share, sample
 
 import pymc_svar as svar
-from pymc_svar.model.component import DEFAULT_SAMPLER
+from pymc_svar.cone.sampling import AUTO
 from pymc_svar.model.updates.local_q import LocalSet
 from pymc_svar.reduced_form.phi import Phi
 
@@ -202,9 +202,7 @@ def test_carrying_q_between_two_sets_keeps_its_measure_when_zeros_are_not_nested
     B[:, :2, :3] = [[[1, 0, 0.2], [0, 1, 0.3]], [[0.2, 1, 0], [0.1, 1, 0.5]]]
     phi = Phi(B, np.array([np.eye(3)] * 2), np.empty((2, 3, 0)))
     here, there = (LocalSet(identification, phi[[i]]) for i in range(2))
-    ours, theirs, exact = (
-        identification.sample(phi[[i] * count], DEFAULT_SAMPLER, rng).Q for i in (0, 1, 1)
-    )
+    ours, theirs, exact = (identification.sample(phi[[i] * count], AUTO, rng).Q for i in (0, 1, 1))
     swaps = 0
     for _ in range(5):
         for i in range(count):

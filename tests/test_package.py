@@ -37,6 +37,14 @@ def test_imports_point_down(layer):
                 assert path.parent.name == "_pymc" or (top, rest) == ("pymc", []), path
 
 
+def test_the_insides_of_models_and_graphs_are_read_in_one_folder():
+    insides = {"owner", "rvs_to_values", "value_vars", "replace_rvs_by_values"}
+    for path in PACKAGE.rglob("*.py"):
+        if path.parent.name != "_pymc":
+            nodes = ast.walk(ast.parse(path.read_text()))
+            assert not insides & {n.attr for n in nodes if isinstance(n, ast.Attribute)}, path
+
+
 SCRIPT = """
 import numpy as np
 from pymc_svar.cone.subspace import unit_columns as f

@@ -148,8 +148,7 @@ class Combined(SetResults):
 
     def _check_same_prior(self, idata: Any) -> None:
         """Refuse a trace from before pm.set_data, or from pm.do, since the new chain is not."""
-        routes = Routes(self._model)
-        (cluster,) = (c for c in routes.clusters if self._var.B.name in c.names)
+        cluster = Routes(self._model).cluster_of(self._reduced.name)
         graphs = [parent for group in cluster.groups for parent in group.parents]
         fixed = getattr(idata, "constant_data", {})
         named = named_above(self._model, [*graphs, *(term.logp for term in cluster.prior_terms)])

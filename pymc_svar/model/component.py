@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pymc_svar._jit import Floats
-from pymc_svar.cone.sampling import choose_sampler
+from pymc_svar.cone.sampling import AUTO
 from pymc_svar.cone.status import OK
 from pymc_svar.reduced_form.minnesota import MinnesotaFamily
 from pymc_svar.reduced_form.phi import Phi
@@ -17,7 +17,6 @@ from pymc_svar.restrictions.joint import JointTest
 
 # A VAR has g only with proxies, and the last two only with shocks.
 ROLES = ("B", "Sigma", "g", "Q", "impact")
-DEFAULT_SAMPLER = choose_sampler("auto", 3, 1, 10_000_000)
 _START_ATTEMPTS = (4, 32, 256)
 
 
@@ -58,7 +57,7 @@ class Component:
             Q = np.linalg.qr(rng.normal(size=(1, *shape)))[0]
             for attempts in _START_ATTEMPTS:
                 trial = self.reduced.draw_unchecked(attempts, rng)
-                status, found, _ = self.identification.sample(trial, DEFAULT_SAMPLER, rng)
+                status, found, _ = self.identification.sample(trial, AUTO, rng)
                 if (kept := status == OK).any():
                     phi, Q = trial[kept], found[kept]
                     break

@@ -7,8 +7,9 @@ import numpy as np
 
 from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats
+from pymc_svar.cone.sampling import AUTO
 from pymc_svar.cone.status import OK
-from pymc_svar.model.component import DEFAULT_SAMPLER, Component, by_role
+from pymc_svar.model.component import Component, by_role
 from pymc_svar.model.custom_prior import check_values
 from pymc_svar.reduced_form.minnesota import MinnesotaFamily
 from pymc_svar.reduced_form.phi import Phi
@@ -104,6 +105,6 @@ def _attempt(
         met = test.holds(phi, proposed)
         phi, Q = phi[met], proposed[met].mT
     elif component.identification and len(phi):
-        status, Q, _ = component.identification.sample(phi, DEFAULT_SAMPLER, rng)
+        status, Q, _ = component.identification.sample(phi, AUTO, rng)
         phi, Q = phi[status == OK], Q[status == OK]
     return {role: values[0] for role, values in by_role(phi, Q).items()} if len(phi) else None

@@ -6,8 +6,18 @@ from typing import Any
 
 from pymc_svar._arguments import warn
 from pymc_svar.model._pymc.groups import Group, check_parents, find_groups
-from pymc_svar.model._pymc.terms import NO_GRADIENT, Parameters, Term, gradient, other_terms, reads
-from pymc_svar.model.updates.base import Options, Point, Update
+from pymc_svar.model._pymc.stepping import variable_names
+from pymc_svar.model._pymc.terms import (
+    NO_GRADIENT,
+    Parameters,
+    Point,
+    Term,
+    at_values,
+    gradient,
+    other_terms,
+    reads,
+)
+from pymc_svar.model.updates.base import Options, Update
 from pymc_svar.model.updates.custom import Custom
 from pymc_svar.model.updates.hierarchical import Hierarchical
 from pymc_svar.model.updates.independent import Independent
@@ -27,7 +37,7 @@ class Cluster:
         above = {variable for group in groups for variable in group.parameters()}
         self._free = [variable for variable in self._model.free_RVs if variable in above]
         self._own = {name for group in groups for name in group.names().values()}
-        self.parameter_names = {self._model.rvs_to_values[v].name for v in self._free}
+        self.parameter_names = variable_names(self._free, self._model)
         self.names = self._own | self.parameter_names
         self._is_custom = groups[0].component.prior is None
         for group in groups:
@@ -42,7 +52,7 @@ class Cluster:
 
     def _check_bounds(self, group: Group) -> None:
         """Refuse a transform that lets another step's variable move the prior."""
-        values = self._model.replace_rvs_by_values(group.parents) if group.parents else []
+        values = at_values(self._model, group.parents)
         if others := reads(self._model, values) - self.parameter_names:
             raise NotImplementedError(
                 f"The discrete variable {min(others)!r} sets the bounds of a variable in the prior "
@@ -125,6 +135,11 @@ class Routes:
     def initial(self) -> Point:
         """An initial point of the model."""
         return self._initial or self.model.initial_point(random_seed=0)
+
+    def cluster_of(self, name: str) -> Cluster:
+        """Return the cluster of the VAR called `name`."""
+        (cluster,) = (c for c in self.clusters if any(g.reduced.name == name for g in c.groups))
+        return cluster
 
     def marks(self, group: Group) -> list[str]:
         """Name the marks that apply to a VAR; information also flows through shared variables."""

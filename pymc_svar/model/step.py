@@ -11,8 +11,9 @@ from pymc_svar.cone.sampling import choose_sampler
 from pymc_svar.model._pymc.forward import register_rewrite
 from pymc_svar.model._pymc.groups import owned_variables
 from pymc_svar.model._pymc.stepping import Step, register_step, variable_names
+from pymc_svar.model._pymc.terms import Point
 from pymc_svar.model.routes import Routes
-from pymc_svar.model.updates.base import COUNTS, Options, Point
+from pymc_svar.model.updates.base import COUNTS, Options
 
 _NUTS_OPTIONS = ("target_accept", "max_treedepth")
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from pymc_svar._jit import Floats
-from pymc_svar.model._pymc.terms import reads
-from pymc_svar.model.component import DEFAULT_SAMPLER
+from pymc_svar.cone.sampling import AUTO
+from pymc_svar.model._pymc.terms import Point, reads
 from pymc_svar.model.routes import Routes
-from pymc_svar.model.updates.base import Options, Point
+from pymc_svar.model.updates.base import Options
 from pymc_svar.model.updates.markov import Reversible
 
 
@@ -40,11 +40,7 @@ class Unrestricted:
 
     def _compile(self) -> tuple[Reversible, Point]:
         routes = Routes(self._model)
-        (cluster,) = (
-            cluster
-            for cluster in routes.clusters
-            if self._name in (group.reduced.name for group in cluster.groups)
-        )
+        cluster = routes.cluster_of(self._name)
         terms = cluster.prior_terms
         if others := reads(self._model, [term.logp for term in terms]) - cluster.parameter_names:
             raise NotImplementedError(
@@ -52,4 +48,4 @@ class Unrestricted:
                 f"{sorted(others)}, which other steps sample, so it cannot be drawn here. Ask this "
                 "of a model in which those are fixed."
             )
-        return cluster.chain(terms, Options(DEFAULT_SAMPLER, 1, {}, {})), routes.initial
+        return cluster.chain(terms, Options(AUTO, 1, {}, {})), routes.initial

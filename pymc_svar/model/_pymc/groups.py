@@ -10,6 +10,7 @@ from pytensor.tensor.random.type import RandomType
 
 from pymc_svar.model._pymc.variables import is_ours, parents_of
 from pymc_svar.model.component import ROLES, Component
+from pymc_svar.reduced_form.minnesota import is_symbolic
 from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.restrictions.identification import Identification
 
@@ -96,7 +97,7 @@ def named_above(model: Any, graphs: Sequence[Any]) -> dict[str, Any]:
 
 def check_parents(model: Any, parents: Sequence[Any]) -> None:
     """Refuse a prior that our step could not sample."""
-    symbolic = [parent for parent in parents if hasattr(parent, "owner")]
+    symbolic = list(filter(is_symbolic, parents))
     for variable in ancestors(symbolic, blockers=model.observed_RVs):
         if is_ours(variable):
             raise NotImplementedError(

@@ -48,6 +48,16 @@ def reads(model: Any, graphs: Iterable[Any]) -> frozenset[str]:
     return frozenset(value.name for value in model.value_vars if value in above)
 
 
+def value_variables(model: Any) -> dict[str, Any]:
+    """Return the model's value variables by name."""
+    return {value.name: value for value in model.value_vars}
+
+
+def at_values(model: Any, graphs: Sequence[Any]) -> list[Any]:
+    """Rewrite `graphs` of random variables as functions of the value variables."""
+    return model.replace_rvs_by_values(graphs) if graphs else []
+
+
 def total(terms: Iterable[Term]) -> Any:
     """Add up terms."""
     return sum((term.logp for term in terms), pt.constant(np.float64(0)))
@@ -65,7 +75,7 @@ def substitute(model: Any, graph: Any, replacements: Mapping[str, Any]) -> Any:
 
 def gradient(model: Any, logp: Any, names: Sequence[str]) -> list[Any]:
     """Differentiate by the value variables `names`; raises one of `NO_GRADIENT` if it cannot."""
-    values = {value.name: value for value in model.value_vars}
+    values = value_variables(model)
     wrt = [values[name] for name in names]
     return pytensor.grad(rewrite_pregrad(logp), wrt, disconnected_inputs="ignore") if wrt else []
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pymc_svar.cone.sampling import Sampler
+from pymc_svar.model._pymc.terms import Point
 
-Point = dict[str, Any]
 COUNTS = ("empty_sets", "undecided_sets", "unstable_draws", "gibbs_sweeps")
 
 
@@ -36,15 +36,12 @@ class Update(ABC):
     ----------
     var_names : list of str
         The VARs.
-    names : list of str
-        The value variables that it writes, which no other step may move.
     stats : dict
         The types of the statistics that it adds to `COUNTS`.
     needs_tuning : bool
     """
 
     var_names: list[str]
-    names: list[str]
     stats: dict[str, Any]
     needs_tuning: bool
 

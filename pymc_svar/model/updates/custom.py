@@ -13,15 +13,18 @@ from pymc_svar.model._pymc.terms import (
     NO_GRADIENT,
     Function,
     Parameters,
+    Point,
     Term,
+    at_values,
     cholesky,
     gradient,
     substitute,
     total,
+    value_variables,
     var_likelihood,
 )
 from pymc_svar.model.custom_prior import check_values
-from pymc_svar.model.updates.base import Options, Point
+from pymc_svar.model.updates.base import Options
 from pymc_svar.model.updates.conjugate import KEPT, UNDECIDED_SET
 from pymc_svar.model.updates.discards import explain_failure, warn_of_discards
 from pymc_svar.model.updates.markov import Chart, Place, Reversible, State
@@ -55,7 +58,7 @@ class Custom(Reversible):
     ) -> None:
         super().__init__(groups, parameters, options)
         model = groups[0].model
-        matrices = model.replace_rvs_by_values([p for group in groups for p in group.parents])
+        matrices = at_values(model, [p for group in groups for p in group.parents])
         self._expressions: dict[str, Any] = {}
         logp = total(terms)
         for group, B, Sigma in zip(groups, matrices[::2], matrices[1::2], strict=True):
@@ -143,7 +146,7 @@ class Custom(Reversible):
 
     def slopes(self, model: Any, logp: Any) -> list[Any]:
         """Return the gradient by each parameter, with Q and g held."""
-        expressions, values = dict(self._expressions), {v.name: v for v in model.value_vars}
+        expressions, values = dict(self._expressions), value_variables(model)
         for names in (member.names for member in self.members if "Q" in member.names):
             root = cholesky(self._expressions[names["Sigma"]])
             expressions[names["impact"]] = root @ values[names["Q"]]

@@ -10,8 +10,16 @@ import numpy as np
 
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.model._pymc.groups import Group
-from pymc_svar.model._pymc.terms import Function, Parameters, Term, gradient, total
-from pymc_svar.model.updates.base import Options, Point
+from pymc_svar.model._pymc.terms import (
+    Function,
+    Parameters,
+    Point,
+    Term,
+    at_values,
+    gradient,
+    total,
+)
+from pymc_svar.model.updates.base import Options
 from pymc_svar.model.updates.conjugate_charts import coefficient_chart, covariance_chart
 from pymc_svar.model.updates.discards import GRACE, explain_failure
 from pymc_svar.model.updates.markov import Chart, Place, Reversible, State
@@ -50,7 +58,7 @@ class Hierarchical(Reversible):
         self._priors = [group.component.prior for group in groups]
         self._ends = np.cumsum([0, *(len(group.parents) for group in groups)])
         model, parents = groups[0].model, [p for group in groups for p in group.parents]
-        outputs = [total(terms), *model.replace_rvs_by_values(parents)] if parents else []
+        outputs = [total(terms), *at_values(model, parents)] if parents else []
         self._function = Function(model, outputs, options.compile) if parents else None
         # Enough random-walk steps for a nearly independent proposal.
         self._steps = 3 + 3 * parameters.size if parameters.size else 0

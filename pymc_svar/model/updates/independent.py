@@ -5,7 +5,8 @@ import copy
 import numpy as np
 
 from pymc_svar.model._pymc.groups import Group
-from pymc_svar.model.updates.base import Options, Point, Report, Update
+from pymc_svar.model._pymc.terms import Point
+from pymc_svar.model.updates.base import Options, Report, Update
 from pymc_svar.model.updates.conjugate import Plan
 from pymc_svar.model.updates.stream import Stream
 
@@ -16,7 +17,7 @@ class Independent(Update):
     needs_tuning = False
 
     def __init__(self, group: Group, options: Options) -> None:
-        self.var_names, self.names = [group.reduced.name], list(group.names().values())
+        self.var_names, self._names = [group.reduced.name], list(group.names().values())
         self.stats = {}
         plan = Plan(group.reduced, group.identification, options.sampler)
         self.stream = Stream(plan, options.max_attempts)
@@ -29,5 +30,5 @@ class Independent(Update):
     def advance(self, point: Point, rng: np.random.Generator, tune: bool) -> Report:
         """Write an independent draw to `point`."""
         values, counts = self.stream.next(rng)
-        point.update(zip(self.names, values, strict=True))
+        point.update(zip(self._names, values, strict=True))
         return Report([counts], {})

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_svar._jit import Floats, Integers
-from pymc_svar.model._pymc.terms import NO_GRADIENT, Function, Term, total
+from pymc_svar.model._pymc.terms import NO_GRADIENT, Function, Point, Term, total
 from pymc_svar.model.component import blur
-from pymc_svar.model.updates.base import Options, Point
+from pymc_svar.model.updates.base import Options
 from pymc_svar.model.updates.local_q import LocalSet, shrinking_angles
 from pymc_svar.model.updates.markov import Chart, Markov, Place, Reversible, State
 from pymc_svar.model.updates.member import Draw, phi_differs
@@ -46,7 +46,7 @@ class Informed(Markov):
     ) -> None:
         self._base, self._terms = base, [term.name for term in terms]
         self.members, self.parameters = base.members, base.parameters
-        self.var_names, self.names, self.stats = base.var_names, base.names, dict(base.stats)
+        self.var_names, self.stats = base.var_names, dict(base.stats)
         read = frozenset().union(*(term.reads for term in terms))
         self._watched = [
             j

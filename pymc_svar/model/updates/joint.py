@@ -9,8 +9,9 @@ from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats
 from pymc_svar.cone.sampling import METHODS
 from pymc_svar.model._pymc.groups import Group
+from pymc_svar.model._pymc.terms import Point
 from pymc_svar.model.component import by_role
-from pymc_svar.model.updates.base import Options, Point, Report, Update
+from pymc_svar.model.updates.base import Options, Report, Update
 from pymc_svar.model.updates.joint_chain import JointChain
 from pymc_svar.reduced_form.posterior import draw_B, draw_inverse_wishart
 
@@ -28,7 +29,7 @@ class Joint(Update):
     def __init__(self, group: Group, options: Options) -> None:
         assert group.identification
         self._reduced, self._max_proposals = group.reduced, options.sampler.max_proposals
-        self.var_names, self.names = [group.reduced.name], list(group.names().values())
+        self.var_names, self._names = [group.reduced.name], list(group.names().values())
         self._rate = f"{group.reduced.name}_acceptance_rate"
         self.stats = {self._rate: np.float64}
         self._test = group.component.joint_test
@@ -69,7 +70,7 @@ class Joint(Update):
                     )
                 self._reject(rng)
             values, sweeps, rate = list(self._ready.popleft()), 0, self._kept / self._proposed
-        point.update(zip(self.names, values, strict=True))
+        point.update(zip(self._names, values, strict=True))
         unstable, self._unstable = self._unstable, 0
         return Report([(0, 0, unstable, sweeps)], {self._rate: rate})
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.model._pymc.groups import Group
-from pymc_svar.model._pymc.terms import Parameters
-from pymc_svar.model.updates.base import Options, Point, Report, Update
+from pymc_svar.model._pymc.terms import Parameters, Point
+from pymc_svar.model.updates.base import Options, Report, Update
 from pymc_svar.model.updates.conjugate import KEPT, Plan
 from pymc_svar.model.updates.member import Draw, Member, phi_differs
 
@@ -65,7 +65,7 @@ class Markov(Update):
         """Return the next state and statistics, adding discards to `tally` (VARs, KEPT + 1)."""
 
     def values(self, state: State) -> Point:
-        """Return the values of `names`."""
+        """Return the values of the priors' variables and of each VAR's, by name."""
         values = self.parameters.split(state.parameters)
         for member, draw in zip(self.members, state.draws, strict=True):
             values |= member.values(draw)
@@ -97,11 +97,10 @@ class Reversible(Markov):
             for group in groups
         ]
         self.var_names = [group.reduced.name for group in groups]
-        own = [name for member in self.members for name in member.names.values()]
-        self.names = [*parameters.names, *own]
         self.stats = {f"{name}_moved": bool for name in self.var_names}
         self._reset()
 
+    @abstractmethod
     def run_pilot(self, point: Point) -> None:
         """Stop or warn before any chain starts, where that is cheap."""
 

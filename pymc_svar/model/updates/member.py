@@ -7,8 +7,8 @@ import numpy as np
 
 from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats, Integers
+from pymc_svar.model._pymc.terms import Point
 from pymc_svar.model.component import blur, by_role
-from pymc_svar.model.updates.base import Point
 from pymc_svar.model.updates.conjugate import KEPT, UNSTABLE, Plan, outcomes_of
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.reduced_form.posterior import Posterior, draw_phi
