@@ -39,9 +39,10 @@ def helper(function: Function) -> Function:
 
 
 def light_helper(function: Function) -> Function:
-    """Mark a helper that makes and returns no array, so it need not count references to any.
+    """Mark a helper that need not count references to arrays.
 
-    Those counts are atomic, and on short vectors they cost more than the arithmetic.
+    Those counts are atomic, and on short vectors they cost more than the arithmetic. It must make
+    and return no array, and call nothing that returns one, which would never be freed.
     """
     return cast(Function, register_jitable(**_options() | {"_nrt": False})(function))
 

@@ -1,7 +1,12 @@
 """The fast paths give what plain NumPy gives."""
 
+import gc
+
 import numpy as np
+import pymc as pm
 import pytest
+from numba.core.runtime import _nrt_python, rtsys
+from support import sample, simulated
 
 import pymc_svar as svar
 from pymc_svar._linalg import multiply_each
@@ -46,3 +51,28 @@ def test_a_cone_reads_rows_of_any_size_and_layout_and_keeps_its_own_copy(size):
         assert not cone.is_empty()
         np.testing.assert_allclose(cone.center(), [0.5**0.5, 0.5**0.5, 0], atol=1e-15)
     assert svar.Cone(signs).is_empty()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("several", [False, True])
+def test_kernels_free_what_they_allocate(several):
+    """A helper that counts no references would keep every array that it is handed back."""
+    output, prices = svar.irf("output"), svar.irf("prices")
+    written = {"demand": [output >= 0, prices >= 0, (prices / output).between(1, 1.1)]}
+    if several:
+        written["supply"] = [output >= 0, prices <= 0, svar.variance_share("output", 2) >= 0.3]
+    with pm.Model() as model:
+        shocks = svar.Shocks("shocks", svar.VAR("var", simulated(), 2), written)
+
+    def left_over():
+        shocks.identified_set(sample(model, 20), "demand", svar.irf("rate", range(3)))
+        gc.collect()
+        counts = rtsys.get_allocation_stats()
+        return counts.alloc - counts.free
+
+    _nrt_python.memsys_enable_stats()
+    try:
+        left_over()  # fills the caches
+        assert left_over() >= left_over()
+    finally:
+        _nrt_python.memsys_disable_stats()

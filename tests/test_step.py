@@ -200,10 +200,11 @@ def test_undecided_sets_that_the_trial_run_missed_are_warned_of_once(monkeypatch
         return sets
 
     monkeypatch.setattr(conjugate.Identification, "sample", first_undecided)
-    with pytest.warns(UserWarning, match="undecided at 5 of 640 draws in one chain") as caught:
-        idata = sample(model, 1000, step=step)
-    assert len(caught) == 1
-    assert idata.sample_stats["undecided_sets"].sum() == 8
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="undecided at 5 of 640 draws in one chain") as caught:
+            idata = sample(model, 1000, step=step)
+        assert len(caught) == 1
+        assert idata.sample_stats["undecided_sets"].sum() == 8
 
 
 def test_the_trial_run_of_a_large_model_draws_few_columns_and_decides_many_sets(monkeypatch):

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, inlined, kernel, light_helper
+from pymc_svar._jit import Floats, helper, inlined, kernel
 from pymc_svar._linalg import add_multiple, assign, dot, multiply, normalise, scale
 from pymc_svar.cone.projection import DEPENDENT, ZERO, project
 from pymc_svar.cone.rays import find_rays
@@ -46,7 +46,7 @@ def reduce_targets(null: Floats, targets: Floats) -> tuple[Floats, Floats]:
     return units, lengths
 
 
-@light_helper
+@helper
 def farthest_along(normals: Floats, direction: Floats, point: Floats) -> float:
     """Return the length of the unit `direction`'s projection, and write it, normalised, to `point`.
 

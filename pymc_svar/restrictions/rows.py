@@ -19,6 +19,7 @@ from pymc_svar.reduced_form.dynamics import long_run_effects, propagate
 from pymc_svar.reduced_form.phi import Phi
 
 _KINDS = ("a0", "long_run", "proxy", "instrumented_by", "shock", "irf")
+_FITTED_DOUBLES = 100_000  # held at once
 
 
 class Program(NamedTuple):
@@ -166,8 +167,12 @@ def _given_atoms(program: Program, phi: Phi) -> Floats:
 def rows_at(program: Program, phi: Phi) -> Floats:
     """Return the rows, as columns (draws, n, rows), at draws of phi."""
     out = np.empty((*phi.L.shape[:2], len(program.starts) - 1))
-    fitted = multiply_each(phi.B, program.x)
-    _build_rows(program, phi.B, phi.L, _given_atoms(program, phi), fitted, out)
+    given, size = _given_atoms(program, phi), 1 + _FITTED_DOUBLES // max(program.y.size, 1)
+    for first in range(0, len(out), size):
+        part = slice(first, first + size)
+        B = phi.B[part]  # which may be a stand-in without columns, if no row reads it
+        fitted = multiply_each(B, program.x) if program.y.size else np.empty((*B.shape[:2], 0))
+        _build_rows(program, B, phi.L[part], given[part], fitted, out[part])
     return out
 
 

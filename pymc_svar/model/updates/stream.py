@@ -34,14 +34,14 @@ class Stream:
     def __init__(self, plan: Plan, max_attempts: int) -> None:
         self._plan, self._max_attempts = plan, max_attempts
         self._block_attempts = min(plan.block_attempts(), max_attempts)
-        self._warned = False  # of undecided sets
+        self._notable: float = _SEVERAL_UNDECIDED  # how many undecided sets make a chain warn
         self.reset()
 
     def reset(self) -> None:
         """Drop the draws in hand, which belong to the previous generator."""
         self._ready: deque[tuple[tuple[Floats, ...], list[int]]] = deque()
         self._discarded = np.zeros(KEPT, np.int64)  # since the last draw that was kept
-        self._tally = np.zeros(KEPT + 1, np.int64)
+        self._tally, self._warned = np.zeros(KEPT + 1, np.int64), False
 
     def next(self, rng: np.random.Generator) -> tuple[tuple[Floats, ...], list[int]]:
         """Return the next draw's values, as in `ROLES`, and its statistics, as in `COUNTS`."""
@@ -67,7 +67,8 @@ class Stream:
         rng = np.random.default_rng(0)
         # Blocks are small where draws are slow. A search can fail, so it gets a full trial anyway.
         sampled = min(_PILOT_DRAWS, 2 * self._block_attempts)
-        enough = _PILOT_DRAWS if self._plan.linked_columns else sampled
+        searches = self._plan.linked_columns and not self._plan.sampler.can_be_slow
+        enough = _PILOT_DRAWS if searches else sampled
         tally, screened = np.zeros(KEPT + 1, np.int64), False
         while tally.sum() < (_PILOT_ATTEMPTS if tally[KEPT] else self._max_attempts):
             if brief and sampled < enough and tally[KEPT] >= sampled:
@@ -88,13 +89,16 @@ class Stream:
                     self._block_attempts = min(4 * self._block_attempts, self._max_attempts)
         if not tally[KEPT]:
             raise ValueError(explain_failure(self._plan, tally, self._max_attempts))
-        self._warned = warn_of_discards(self._plan, tally)
+        if warn_of_discards(self._plan, tally):
+            self._notable = np.inf
+        elif brief and sampled < enough:
+            self._notable = 1
         return self._plan
 
     def _watch(self, outcomes: Integers) -> None:
         """Warn of undecided sets that the pilot was too short to show."""
         self._tally += np.bincount(outcomes, minlength=KEPT + 1)
-        if not self._warned and self._tally[UNDECIDED_SET] >= _SEVERAL_UNDECIDED:
+        if not self._warned and self._tally[UNDECIDED_SET] >= self._notable:
             self._warned = warn_of_undecided(self._plan, self._tally, "draws in one chain")
 
     def _draw(self, rng: np.random.Generator) -> Block:
