@@ -26,7 +26,7 @@ def cores(folder, repeats):
     runs = {
         "(2)": (paper.declare(data, CASES["(2)"])[0], 50_000),
         "shock rank": (paper.declare(data, CASES["shock rank"])[0], 20_000),
-        "large model": (large_model.declare(folder / "fred_qd_30.csv")[0], 250),
+        "large model": (large_model.declare(folder / "fred_qd_30.csv")[0], 500),
     }
     with warnings.catch_warnings(action="ignore"), local_client(2, processes=True) as client:
 

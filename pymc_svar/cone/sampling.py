@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_svar._arguments import one_of, whole_number
 from pymc_svar._interrupts import deferred_interrupt
-from pymc_svar._jit import Floats, Integers, inlined, kernel
+from pymc_svar._jit import Floats, Integers, helper, inlined, kernel
 from pymc_svar._linalg import assign, combine, dot, identity, multiply, normalise
 from pymc_svar.cone.emptiness import compiled_find_center
 from pymc_svar.cone.gibbs import run_gibbs
@@ -97,6 +97,24 @@ def _sample_cones(
             break
 
 
+@helper
+def _sweeps(d: int) -> int:
+    """Return the length of a Gibbs chain in d dimensions.
+
+    On simplices, the slowest cones we know, d / 2 sweeps leave a bias of 0.1 standard deviations,
+    and it falls geometrically: this is ten times as many and more.
+    """
+    return 20 + 5 * d
+
+
+@helper
+def _patience(d: int, s: int) -> int:
+    """Return how many proposals from the sphere cost about half as much as the stage after them."""
+    if min(d, s) <= ENVELOPE_DIMENSIONS:
+        return 4 * d * d
+    return max(4 * d * d, _sweeps(d) * (5 + s // 10))
+
+
 @inlined
 def _draw_uniform(
     normals: Floats, center: Floats, sampler: Sampler, out: Floats, rng: np.random.Generator
@@ -109,7 +127,7 @@ def _draw_uniform(
         return status, first
 
     only_rejection = sampler.method == _REJECTION
-    patience = sampler.max_proposals if only_rejection else 4 * d * d
+    patience = sampler.max_proposals if only_rejection else _patience(d, normals.shape[1])
     filled = reject_from_sphere(normals, patience, only_rejection, out, rng)
     if filled == out.shape[0]:
         return OK, 0
@@ -150,9 +168,7 @@ def _draw_narrow(
     for j in range(d):
         assign(directions[j], frame[j, s:])
         normalise(directions[j])
-    # On simplices, the slowest cones we know, d / 2 sweeps leave a bias of 0.1 standard
-    # deviations, and it falls geometrically: this is ten times as many and more.
-    sweeps = 20 + 5 * d
+    sweeps = _sweeps(d)
     for draw in range(filled, out.shape[0]):
         if status == OK:  # each draw has a chain of its own, so they are independent
             row = out[draw : draw + 1]

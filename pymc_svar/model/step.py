@@ -1,6 +1,6 @@
 """The step method that ``pm.sample()`` assigns to VARs and their shocks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -113,9 +113,10 @@ class SVARStep(Step):
         self._known = {term.name for term in routes.terms}
         self._size = len(model.named_vars)
         groups = [group for cluster in mine for group in cluster.groups]
-        self._marks = {mark: True for group in groups for mark in routes.marks(group)}
+        marks = {mark: True for group in groups for mark in routes.marks(group)}
         self._count_apart = len(routes.groups) > 1
-        stats: dict[str, Any] = dict.fromkeys(COUNTS, np.int64) | dict.fromkeys(self._marks, bool)
+        stats: dict[str, Any] = dict.fromkeys(COUNTS, np.int64) | dict.fromkeys(marks, bool)
+        self._no_stats = dict.fromkeys(COUNTS, 0) | marks
         for update in self._updates:
             stats |= update.stats
             if self._count_apart:
@@ -129,18 +130,24 @@ class SVARStep(Step):
         """Return `point` with the next draw of each VAR, and the statistics of that draw."""
         self._check_untouched(point)
         point = dict(point)
-        stats: dict[str, Any] = dict.fromkeys(COUNTS, 0) | self._marks
+        stats: dict[str, Any] = self._no_stats.copy()
         for update in self._updates:
             counts, own = update.advance(point, self.rng, self.tune)
             if own:
                 stats = _merge(stats, own)
-            for var, values in zip(update.var_names, counts, strict=True):
-                for name, count in zip(COUNTS, values, strict=True):
-                    stats[name] += count
-                    if self._count_apart:
-                        stats[f"{var}_{name}"] = count
+            if self._count_apart or any(counts[0]):  # most draws have nothing to count
+                self._count(update.var_names, counts, stats)
         self._last_given = self._snapshot(point)
         return point, [stats]
+
+    def _count(
+        self, var_names: list[str], counts: Sequence[Sequence[int]], stats: dict[str, Any]
+    ) -> None:
+        for var, values in zip(var_names, counts, strict=True):
+            for name, count in zip(COUNTS, values, strict=True):
+                stats[name] += count
+                if self._count_apart:
+                    stats[f"{var}_{name}"] = count
 
     def _snapshot(self, point: Point) -> list[bytes]:
         return [point[name].tobytes() for name in self._names]
