@@ -60,6 +60,7 @@ def inlined(function: Function) -> Function:
 def _options(*extra: str) -> dict[str, Any]:
     # Enough freedom to vectorise sums, while infinities and NaNs keep their meaning.
     fastmath = {"contract", "nsz", "reassoc", *extra}
+    # "_nrt" is stated, since a helper would otherwise inherit it from a `light_helper` caller.
     return {"error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True, "_nrt": True}
 
 

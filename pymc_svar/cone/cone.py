@@ -171,7 +171,8 @@ class Cone:
         >>> svar.Cone([[1, 0], [0, 1], [-1, 0]]).conflict()
         array([0, 2])
         """
-        return self._reduced[2][minimal_conflict(self._normals)]
+        _, normals, kept = self._reduced
+        return kept[minimal_conflict(normals)]
 
     def sample(
         self,

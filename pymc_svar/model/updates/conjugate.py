@@ -82,10 +82,10 @@ def draw_block(plan: Plan, attempts: int, rng: np.random.Generator) -> Block:
 
 def decide_block(plan: Plan, attempts: int, rng: np.random.Generator) -> Integers:
     """Return the outcomes of `draw_block`, but draw no Q, which can take far longer."""
+    assert plan.identification
     phi, admissible = plan.reduced.draw(attempts, rng)
     outcomes = np.where(admissible, KEPT, UNSTABLE)
-    if plan.identification:
-        outcomes[admissible] = outcomes_of(plan.identification.decide(phi, rng))
+    outcomes[admissible] = outcomes_of(plan.identification.decide(phi, rng))
     return outcomes
 
 

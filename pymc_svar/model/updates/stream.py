@@ -69,9 +69,10 @@ class Stream:
         sampled = min(_PILOT_DRAWS, 2 * self._block_attempts)
         searches = self._plan.linked_columns and not self._plan.sampler.can_be_slow
         enough = _PILOT_DRAWS if searches else sampled
+        shortened = brief and sampled < enough
         tally, screened = np.zeros(KEPT + 1, np.int64), False
         while tally.sum() < (_PILOT_ATTEMPTS if tally[KEPT] else self._max_attempts):
-            if brief and sampled < enough and tally[KEPT] >= sampled:
+            if shortened and tally[KEPT] >= sampled:
                 with deferred_interrupt():
                     outcomes = decide_block(self._plan, self._block_attempts, rng)
             else:
@@ -90,8 +91,8 @@ class Stream:
         if not tally[KEPT]:
             raise ValueError(explain_failure(self._plan, tally, self._max_attempts))
         if warn_of_discards(self._plan, tally):
-            self._notable = np.inf
-        elif brief and sampled < enough:
+            self._notable = np.inf  # said once is enough
+        elif shortened:
             self._notable = 1
         return self._plan
 
