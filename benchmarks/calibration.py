@@ -17,7 +17,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-    calibrate, passed = importlib.import_module("sbc").calibrate, True
+    calibrate, passed = importlib.import_module("references.sbc").calibrate, True
     for name in ("conjugate", "hierarchical"):
         table = calibrate(name == "hierarchical", arguments.replications, arguments.seed)
         smallest = min(table.to_numpy().min() * table.size, 1)

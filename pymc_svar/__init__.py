@@ -13,10 +13,10 @@ from pymc_svar.analysis.tables import summary_table
 from pymc_svar.cone.cone import Cone
 from pymc_svar.data.reading import read_series
 from pymc_svar.model.custom_prior import CustomPrior
-from pymc_svar.model.distributed import sample_on_cluster
 from pymc_svar.model.shocks import Shocks
 from pymc_svar.model.step import SVARStep
 from pymc_svar.model.var import VAR
+from pymc_svar.parallel.cluster import sample_on_cluster
 from pymc_svar.plots.checks import plot_sampler_check
 from pymc_svar.plots.decompositions import (
     plot_historical_decomposition,

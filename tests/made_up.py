@@ -20,7 +20,7 @@ def made_up(m, count=3, *, data=None, lags=2, constant=True, exog=None, repeat=F
     Q = stats.ortho_group.rvs(n, distinct, rng).reshape(-1, n, n)[..., :m]
     Q = Q * np.sign(np.linalg.solve(L.mT, Q)[:, [min(2, n - 1)]])  # a0("rate") >= 0
     B, L, Q = (np.repeat(array, count // distinct, axis=0) for array in (B, L, Q))
-    phi = Phi(B, L, np.empty((count, n, 0)))
+    phi = Phi(B=B, L=L)
     return Draws(design, tuple(names[:m]), phi, Q, np.arange(1), np.arange(count))
 
 

@@ -104,7 +104,7 @@ def _parts(draws: Draws) -> list[Any]:
 def _with_arrays(draws: Draws, arrays: Sequence[np.ndarray]) -> Draws:
     B, L, g, Q = (replace(p, array=a) for p, a in zip(_parts(draws), arrays, strict=True))
     chain, draw = map(np.arange, arrays[0].shape[:2])
-    return replace(draws, phi=Phi(B, L, g), Q=Q, chain=chain, draw=draw)
+    return replace(draws, phi=Phi(B=B, L=L, g=g), Q=Q, chain=chain, draw=draw)
 
 
 def _without_draws(draws: Draws) -> Draws:

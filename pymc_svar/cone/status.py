@@ -9,9 +9,13 @@ ROUNDING_CAP = 5
 REJECTION_CAP = 6
 GIBBS_FAILED = 7
 NOT_FINITE = 8
-# With several columns; both leave the set undecided.
+# With several columns, or conditions that are not cones.
 NOT_FOUND = 9  # neither a point nor a proof that there is none
 UNMIXED = 10  # a point, but no draw that can be trusted
+# Why else a sampler discards a draw of phi.
+UNSTABLE = 11
+OUTSIDE = 12  # under the joint prior, the Q that came with it is not in its set
+STATUSES = 13
 
 _NEARLY_EQUALITY = (
     "This happens when sign restrictions come within rounding error of forcing an equality: "

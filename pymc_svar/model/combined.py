@@ -8,13 +8,12 @@ import xarray as xr
 
 from pymc_svar._arguments import position, warn
 from pymc_svar.analysis.evaluation import check_divisor, compile_target
+from pymc_svar.analysis.trace import read_count
 from pymc_svar.cone.status import EMPTY
 from pymc_svar.model._pymc.forms import form_tensor
 from pymc_svar.model._pymc.groups import named_above
 from pymc_svar.model.routes import INFORMED, INFORMED_BY_SHOCKS, Routes
 from pymc_svar.model.sets import SetResults
-from pymc_svar.model.trace import read_count
-from pymc_svar.model.updates.local_q import LocalSet
 from pymc_svar.model.var import VAR
 from pymc_svar.restrictions.forms import Form, Ratio
 from pymc_svar.restrictions.rows import rows_at
@@ -64,7 +63,7 @@ class Combined(SetResults):
         if target.is_ratio:
             phi = self._reduced.draw_unchecked(1, np.random.default_rng(0))
             rows = rows_at(target.program, phi)[0, :, target.size :]
-            inside = LocalSet(self._identification, phi).spaces[column].T @ rows
+            inside = self._identification.set_at(phi).spaces[column].T @ rows
             check_divisor(inside, np.linalg.norm(rows, axis=0), target.name)
         var = self._var
         return form_tensor(

@@ -98,7 +98,7 @@ def _attempt(
         B, L = parents[0][None], check_values(parents[0], parents[1], reduced)[None]
     else:
         B, L = draw_phi(prior, count, rng)
-    phi, Q = Phi(np.array(B, order="C"), L, np.empty((*L.shape[:2], 0)))[reduced.admits(B)], None
+    phi, Q = Phi(B=np.array(B, order="C"), L=L, g=L[:, :, :0])[reduced.admits(B)], None
     if component.identification and component.identification.joint:
         test = component.joint_test
         proposed = test.propose(len(phi), rng)

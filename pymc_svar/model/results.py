@@ -15,8 +15,8 @@ from pymc_svar.analysis.evaluation import evaluate
 from pymc_svar.analysis.forecasts import forecast
 from pymc_svar.analysis.responses import impulse_responses
 from pymc_svar.analysis.structural import shock_series, structural_equation
+from pymc_svar.analysis.trace import read_draws
 from pymc_svar.model.stamp import Stamp, check_stamp
-from pymc_svar.model.trace import read_draws
 from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.restrictions.forms import Form, Ratio
 from pymc_svar.restrictions.identification import Identification

@@ -47,6 +47,17 @@ class Design:
         n = len(self.series)
         return np.vstack([self.x[0, : n * self.lags].reshape(self.lags, n)[::-1], self.y])
 
+    def coords(self) -> dict[str, Any]:
+        """Label the dims that the VAR's variables can have."""
+        return {
+            "series": self.series,
+            "series_aux": self.series,
+            "regressor": self.regressors,
+            "proxy": self.proxies.names,
+            # As NumPy's own scalars; ArviZ would copy each Timestamp, several times for a trace.
+            "date": self.calendar.index[self.lags :].to_numpy(),
+        }
+
     def locate(self, date: Any) -> int:
         """Return the row of `y` at `date`."""
         row = self.calendar.locate(date) - self.lags

@@ -34,7 +34,7 @@ class ReducedForm:
 
     def complete(self, B: Floats, L: Floats, rng: np.random.Generator) -> Phi:
         """Add a draw of g, given B, to draws of B and L."""
-        return Phi(B, L, draw_g(self.windows, B, rng))
+        return Phi(B=B, L=L, g=draw_g(self.windows, B, rng))
 
     def admits(self, B: Floats) -> np.ndarray:
         """Say which draws of B are stable, or need not be."""

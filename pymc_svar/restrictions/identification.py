@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.cone.columns.conditions import Conditions, meet_conditions
+from pymc_svar.cone.columns.local import LocalSet
 from pymc_svar.cone.columns.sampling import Sets, sample_columns
 from pymc_svar.cone.columns.structure import Structure, find_structure
 from pymc_svar.cone.sampling import Sampler, sample_cones
@@ -100,6 +102,10 @@ class Identification:
         if self.nonlinear is None:
             return np.ones(len(Q), dtype=bool)
         return meet_conditions(self.nonlinear.wiring, self.nonlinear.at(phi), Q)
+
+    def set_at(self, phi: Phi) -> LocalSet:
+        """Return the identified set at one draw of phi, for moves inside it."""
+        return LocalSet(self.cones(phi), self.layouts, partial(self.meets_conditions, phi))
 
     def decide(self, phi: Phi, rng: np.random.Generator) -> Integers:
         """Return the statuses of `sample`, drawing no Q."""

@@ -32,7 +32,7 @@ class JointTest:
     def may_hold(self, L: Floats, Q: Floats) -> np.ndarray:
         """Test the signs that do not depend on B, so that most B need never be drawn."""
         (count, n, _), proxies = L.shape, self._early.proxies
-        unread = Phi(np.zeros((count, n, 1)), L, np.zeros((count, n, proxies)))
+        unread = Phi(B=np.zeros((count, n, 1)), L=L, g=np.zeros((count, n, proxies)))
         return orient_all(rows_at(self._early, unread), self._early_starts, Q)
 
     def holds(self, phi: Phi, Q: Floats) -> np.ndarray:

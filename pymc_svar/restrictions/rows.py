@@ -193,7 +193,7 @@ def generic_rows(program: Program) -> Floats:
     regressors = np.append(np.tile(units[:, 0], program.lags), np.ones(k - n * program.lags))
     made_up = program._replace(x=regressors[:, None] * x, y=units * y)
     arrays = units * B / regressors, units * L, units * g * program.units[n:]
-    return rows_at(made_up, Phi(*(array[None] for array in arrays)))[0]
+    return rows_at(made_up, Phi(B=arrays[0][None], L=arrays[1][None], g=arrays[2][None]))[0]
 
 
 def in_range(*rows: Floats) -> np.ndarray:

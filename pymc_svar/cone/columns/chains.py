@@ -1,5 +1,7 @@
 """Markov chains on one block at one phi, run until they have forgotten their starts."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pymc_svar._interrupts import deferred_interrupt
@@ -9,7 +11,11 @@ from pymc_svar.cone.columns.jumps import find_mirrors
 from pymc_svar.cone.columns.moves import column_axes, run_chains
 from pymc_svar.cone.columns.ordering import Pattern
 from pymc_svar.cone.columns.search import search
+from pymc_svar.cone.status import OK, UNMIXED
 
+_CHAINS = 4
+_GAPS = tuple(2**power for power in range(10))
+_PROPOSALS_FOR_EACH_GAP = 1024
 _STARTS_FOR_EACH_CHAIN = 25
 _SNAPSHOTS = 16
 _SCATTERED_CHAINS, _SCATTERED_DRAWS = 8, 24
@@ -75,6 +81,28 @@ class Chains:
         _, sizes, axes = np.linalg.svd(scaled / _SNAPSHOTS**0.5, full_matrices=False)
         steps = _STRIDE * axes / np.hypot(sizes, _STRIDE)[:, :, None]
         self._generators = np.ascontiguousarray(np.tensordot(steps, planes, 1))
+
+
+def draw_by_chains(
+    pattern: Pattern,
+    frame: Frames,
+    point: Floats,
+    reject: Callable[[int], bool],
+    rng: np.random.Generator,
+) -> tuple[int, Floats | None, int]:
+    """Double the chains' length until they mix, giving rejection as much work each time.
+
+    `reject` tries so many exact proposals, and says whether it has stored a draw. Returns a status,
+    the chains' draw if there is one, and the sweeps behind it.
+    """
+    count = _CHAINS * (2 if frame.offsets.size else 1)  # conditions often leave pieces
+    chains = Chains(pattern, frame, scattered_starts(pattern, frame, point, count, rng))
+    for gap in _GAPS:
+        if result := chains.draw_if_mixed(gap, rng):
+            return OK, *result
+        if reject(_PROPOSALS_FOR_EACH_GAP * gap):
+            return OK, None, 0
+    return UNMIXED, None, 0
 
 
 def scattered_starts(

@@ -1,13 +1,14 @@
 """Decide and sample the identified set of all columns: the choice among the methods."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats, Integers
-from pymc_svar.cone.columns.chains import Chains, scattered_starts
+from pymc_svar.cone.columns.chains import Chains, draw_by_chains
 from pymc_svar.cone.columns.conditions import Conditions
 from pymc_svar.cone.columns.conflicts import is_proved_empty
 from pymc_svar.cone.columns.frames import Frames, build_frames, least_slack
@@ -23,16 +24,12 @@ from pymc_svar.cone.status import (
     NOT_FOUND,
     OK,
     REJECTION_CAP,
-    UNMIXED,
     raise_on_failure,
 )
 
 # Proposals in each round of rejection: before the search, and once the set is known to be there.
 _FIRST_ROUNDS, _LATER_ROUNDS = (16, 64, 256), (1024, 4096)
 _QUICK_STARTS, _PATIENT_STARTS = 8, 100
-_CHAINS = 4
-_GAPS = tuple(2**power for power in range(10))
-_PROPOSALS_FOR_EACH_GAP = 1024
 _TOLERANCE = 5e-11
 
 
@@ -187,18 +184,13 @@ class _BlockSampler:
         raise_on_failure(REJECTION_CAP)
 
     def _run_chains(self, draw: int, point: Floats) -> None:
-        """Double the chains' length until they mix, giving rejection as much work each time."""
-        frame = self._frames.at(draw)
-        count = _CHAINS * (2 if frame.offsets.size else 1)  # conditions often leave pieces
-        starts = scattered_starts(self._pattern, frame, point, count, self._rng)
-        chains = Chains(self._pattern, frame, starts)
-        for gap in _GAPS:
-            if result := chains.draw_if_mixed(gap, self._rng):
-                self._keep(draw, *result)
-                return
-            if self._reject(draw, _PROPOSALS_FOR_EACH_GAP * gap):
-                return
-        self.status[draw] = UNMIXED
+        reject = partial(self._reject, draw)
+        status, Q, sweeps = draw_by_chains(
+            self._pattern, self._frames.at(draw), point, reject, self._rng
+        )
+        self.status[draw] = status
+        if Q is not None:
+            self._keep(draw, Q, sweeps)
 
     def _keep(self, draw: int, Q: Floats, sweeps: int) -> None:
         if not least_slack(self._pattern, self._frames.at(draw), Q) >= -1e-13:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_svar._jit import Floats, Integers
+from pymc_svar.cone.columns.local import LocalSet, shrinking_angles
 from pymc_svar.model._pymc.terms import NO_GRADIENT, Function, Point, Term, total
 from pymc_svar.model.component import blur
 from pymc_svar.model.updates.base import Options
-from pymc_svar.model.updates.local_q import LocalSet, shrinking_angles
 from pymc_svar.model.updates.markov import Chart, Markov, Place, Reversible, State
 from pymc_svar.model.updates.member import Draw, phi_differs
 from pymc_svar.reduced_form.phi import Phi
@@ -123,7 +123,7 @@ class Informed(Markov):
         identification = self.members[j].plan.identification
         assert identification
         if j not in self._sets or self._sets[j][0] is not draw.phi:
-            self._sets[j] = draw.phi, LocalSet(identification, draw.phi)
+            self._sets[j] = draw.phi, identification.set_at(draw.phi)
         return self._sets[j][1]
 
     def _slice(self, here: _Weighed, j: int, point: Point, rng: np.random.Generator) -> _Weighed:

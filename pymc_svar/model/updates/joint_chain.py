@@ -14,12 +14,12 @@ import numpy as np
 from pymc_svar._arguments import warn
 from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats
+from pymc_svar.cone.columns.local import shrinking_angles
 from pymc_svar.cone.sampling import AUTO
 from pymc_svar.cone.status import OK
 from pymc_svar.model.updates.base import Options
 from pymc_svar.model.updates.conjugate import KEPT, UNSTABLE, Plan, outcomes_of
 from pymc_svar.model.updates.discards import GRACE, explain_failure
-from pymc_svar.model.updates.local_q import shrinking_angles
 from pymc_svar.reduced_form.latent import latent_groups, phi_of
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.reduced_form.process import ReducedForm

@@ -98,6 +98,6 @@ class Member:
     def _complete(self, B: Floats, L: Floats, seeds: Integers) -> Phi:
         reduced = self.plan.reduced
         if not reduced.windows:
-            return Phi(B, L, np.empty((*L.shape[:2], 0)))
+            return Phi(B=B, L=L, g=np.empty((*L.shape[:2], 0)))
         generators = map(np.random.default_rng, seeds)
         return Phi.join([reduced.complete(B[[i]], L[[i]], rng) for i, rng in enumerate(generators)])

@@ -1,0 +1,1 @@
+"""Whole chains on a Dask client."""
