@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.cone.bounds import cuts_cone, reduce_targets
 from pymc_svar.cone.columns.bounds import inner_bounds
@@ -38,13 +39,14 @@ class Diagnosis:
     draws : int
         Draws of (B, Sigma) behind every figure.
     empty_probability, standard_error : float
-        The share of draws at which the set is empty, and its Monte Carlo error.
+        The share of draws at which the set is proved empty, and its Monte Carlo error.
     undecided_probability : float
-        The share at which the answer is open: rounding error hid it or, with several shocks, a
-        search found neither a point nor a proof that there is none.
+        The share at which the answer is open: rounding error hid it, or a search found neither
+        a point nor a proof that there is none. The probability of an empty set can be higher than
+        `empty_probability` by this much.
     unsampled_probability : float
-        With several shocks, the share at which the set is not empty, but too narrow and broken
-        up to sample. ``pm.sample()`` counts those as undecided too.
+        The share at which the set is not empty, but too narrow and broken up to sample.
+        ``pm.sample()`` counts those in ``sample_stats.unsampled_sets``.
     table : pandas.DataFrame
         A row for each written restriction, indexed by shock and restriction.
 
@@ -77,7 +79,11 @@ class Diagnosis:
             f"(Monte Carlo error {self.standard_error:.1%}; {self.draws:,} draws)."
         )
         if self.undecided_probability:
-            text += f" It is undecided at {self.undecided_probability:.1%} of them."
+            most = self.empty_probability + self.undecided_probability
+            text += (
+                f" It is undecided at {self.undecided_probability:.1%} of them, so the "
+                f"probability may be as high as {most:.1%}."
+            )
         if self.unsampled_probability:
             text += f" At {self.unsampled_probability:.1%} it exists but could not be sampled."
         with pd.option_context("display.max_colwidth", None):
@@ -145,7 +151,20 @@ def diagnose(
     table = pd.DataFrame(counts / totals, index, _COLUMNS)[_COLUMNS[: 4 if structure.blocks else 3]]
     share, undecided = float(empty / draws), float((draws - empty - nonempty - unsampled) / draws)
     error = math.sqrt(share * (1 - share) / draws)
+    warn_of_undecided_range(share, undecided)
     return Diagnosis(draws, share, error, undecided, table, float(unsampled / draws))
+
+
+def warn_of_undecided_range(empty: float, undecided: float) -> None:
+    """Give the range of the probability of an empty set, if a share of the sets is `undecided`."""
+    if undecided > 0:
+        digits = max(1, math.ceil(-math.log10(undecided)) - 2)  # so that the two ends differ
+        warn(
+            f"The identified set is undecided at {undecided:.{digits}%} of the draws, so the "
+            f"probability that it is empty lies between {empty:.{digits}%} and "
+            f"{empty + undecided:.{digits}%}. The figure returned is the lower end, which counts "
+            "only the sets that were proved empty. Report the range."
+        )
 
 
 def _without(identification: Identification, shock: int, number: int) -> _Lesser | None:

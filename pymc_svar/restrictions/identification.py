@@ -62,23 +62,32 @@ class Identification:
     @property
     def why_undecided(self) -> str:
         """The likely cause of undecided sets, and its remedy."""
-        if self.nonlinear:
-            return (
-                "The search found no Q that also meets the restrictions that are not cones, and "
-                "it cannot prove that there is none. Nearly all such sets are empty, and "
-                "discarding those is right. shocks.diagnose() shows which restriction to loosen."
-            )
         if self.structure.blocks:
+            sought = (
+                "a Q that also meets the restrictions that are not cones nor a proof that there "
+                "is none"
+                if self.nonlinear
+                else "uncorrelated shocks that meet them all nor a proof that there are none"
+            )
             return (
-                "Each shock's restrictions could hold alone, but the search found neither "
-                "uncorrelated shocks that meet them all nor a proof that there are none. Nearly "
-                "all such sets are empty, and discarding those is right. Rarely, a set was found "
-                "but was too narrow and broken up to sample. shocks.diagnose() tells the two "
-                "apart, and shows which restriction to loosen."
+                "Each shock's signs and zeros could hold alone, but the search found neither "
+                f"{sought}. Such a set is either empty, and then discarding the draw is right, or "
+                "too small to find. The column undecided_without of shocks.diagnose() shows which "
+                "restriction to loosen."
             )
         return (
             "Some restrictions are equal or opposite to rounding error, as responses at distant "
             "horizons become when one root dominates the VAR. Restrict nearer horizons."
+        )
+
+    @property
+    def why_unsampled(self) -> str:
+        """The cause of sets that are not empty and yet gave no draw, and its remedy."""
+        return (
+            "These sets are not empty, but they are so narrow or broken into pieces that no draw "
+            "could be trusted to be uniform on them. Discarding them moves the posterior towards "
+            "draws of (B, Sigma) with wider sets. Loosen a restriction that binds, as "
+            "shocks.diagnose() shows, or name fewer shocks."
         )
 
     def own_rows(self, phi: Phi) -> list[Floats]:

@@ -6,6 +6,7 @@ from references import reference
 from support import assert_same_distribution, assert_same_share, declare, simulated
 
 import pymc_svar as svar
+from pymc_svar.analysis.diagnosis import warn_of_undecided_range
 from pymc_svar.cone.exact import exact_draws
 
 DATA = simulated(50)
@@ -77,6 +78,23 @@ def test_a_repeated_or_implied_restriction_never_binds():
     written = [svar.irf("rate", [0, 1]) >= 0, UP, svar.cumulative_irf("rate", 1) >= 0]
     table = declare(written, stable=True)[1].diagnose(draws=50, random_seed=0).table
     assert table["binds"].tolist() == [1, 0, 0]
+
+
+def test_undecided_sets_give_a_warning_with_the_range():
+    """At such a horizon one root dominates, and rounding error hides the set."""
+    _, shocks = declare([svar.irf("output", 150) >= 0, svar.irf("prices", 150) <= 0])
+    with pytest.warns(UserWarning, match="undecided") as caught:
+        result = shocks.diagnose(draws=200, random_seed=0)
+    least, most = result.empty_probability, result.empty_probability + result.undecided_probability
+    assert most > least
+    assert f"between {least:.1%} and {most:.1%}" in str(caught[0].message)
+    assert f"as high as {most:.1%}" in repr(result)
+
+
+def test_the_range_shows_one_undecided_set_among_many():
+    warn_of_undecided_range(0.25, 0.0)
+    with pytest.warns(UserWarning, match=r"between 25\.000% and 25\.002%"):
+        warn_of_undecided_range(0.25, 2e-5)
 
 
 @pytest.mark.parametrize("kind", ["simplex", "box", "wedges"])
