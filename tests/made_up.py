@@ -1,6 +1,7 @@
 """Draws at parameters of our choosing, for results whose answers are known."""
 
 import numpy as np
+import xarray as xr
 from scipy import stats
 from support import simulated
 
@@ -21,7 +22,8 @@ def made_up(m, count=3, *, data=None, lags=2, constant=True, exog=None, repeat=F
     Q = Q * np.sign(np.linalg.solve(L.mT, Q)[:, [min(2, n - 1)]])  # a0("rate") >= 0
     B, L, Q = (np.repeat(array, count // distinct, axis=0) for array in (B, L, Q))
     phi = Phi(B=B, L=L)
-    return Draws(design, tuple(names[:m]), phi, Q, np.arange(1), np.arange(count))
+    sample = xr.DataArray(np.zeros((1, count)), {"chain": [0], "draw": np.arange(count)})
+    return Draws(design, tuple(names[:m]), phi, Q, sample)
 
 
 def lag_matrices(B, lags):

@@ -15,7 +15,6 @@ from pymc_svar._arguments import warn
 from pymc_svar._limits import Limits, enforce, limits
 from pymc_svar.analysis.draws import Draws
 from pymc_svar.analysis.identified import concerns, solve_sets
-from pymc_svar.analysis.labelled import SAMPLE
 from pymc_svar.analysis.responses import Scale, check_scale, scaled_responses
 from pymc_svar.analysis.stored import Stored
 from pymc_svar.cone.targets import Bounder
@@ -28,7 +27,7 @@ _THIS_PROCESS = uuid.uuid4().hex
 
 def is_chunked(draws: Draws) -> bool:
     """Whether Dask holds any of the draws."""
-    return any(isinstance(part, Stored) and part.is_chunked for part in _parts(draws))
+    return any(isinstance(part, Stored) and part.is_chunked for part in _parts(draws).values())
 
 
 def lazy_responses(
@@ -97,18 +96,24 @@ class _Task:
         return self.routine(_with_arrays(self.blank, arrays))
 
 
-def _parts(draws: Draws) -> list[Any]:
-    return [draws.phi.B, draws.phi.L, draws.phi.g, draws.Q]
+def _parts(draws: Draws) -> dict[str, Any]:
+    """Return the fields of phi, and Q."""
+    return vars(draws.phi) | {"Q": draws.Q}
 
 
 def _with_arrays(draws: Draws, arrays: Sequence[np.ndarray]) -> Draws:
-    B, L, g, Q = (replace(p, array=a) for p, a in zip(_parts(draws), arrays, strict=True))
-    chain, draw = map(np.arange, arrays[0].shape[:2])
-    return replace(draws, phi=Phi(B=B, L=L, g=g), Q=Q, chain=chain, draw=draw)
+    pairs = zip(_parts(draws).items(), arrays, strict=True)
+    parts = {name: replace(part, array=array) for (name, part), array in pairs}
+    Q = parts.pop("Q")
+    if Q.divisor is not None:
+        Q = replace(Q, divisor=parts["L"])
+    sample = xr.DataArray(np.empty(Q.array.shape[:2], bool), dims=("chain", "draw"))
+    return replace(draws, phi=Phi(**parts), Q=Q, sample=sample)
 
 
 def _without_draws(draws: Draws) -> Draws:
-    return _with_arrays(draws, [np.empty((0, 0, *part.shape[1:])) for part in _parts(draws)])
+    shapes = [part.shape[1:] for part in _parts(draws).values()]
+    return _with_arrays(draws, [np.empty((0, 0, *shape)) for shape in shapes])
 
 
 def _tasks(
@@ -118,19 +123,20 @@ def _tasks(
     import dask
     import dask.array as da
 
-    arrays = [part.array for part in _parts(draws)]
-    leader = next(array for array in arrays if isinstance(array, da.Array))
+    arrays = {name: part.array for name, part in _parts(draws).items()}
+    # B is the largest, so its chunks are the ones to keep.
+    leader = next(array for array in (arrays["B"], *arrays.values()) if isinstance(array, da.Array))
     sizes = tuple(tuple(size for size in axis if size) for axis in leader.chunks[:2])
     if not with_B:
-        arrays[0] = np.empty((*leader.shape[:2], 0, 0))
+        arrays["B"] = np.empty((*leader.shape[:2], 0, 0))
     blocks = []
-    for array in arrays:
+    for array in arrays.values():
         chunks = (*sizes, *((size,) for size in array.shape[2:]))
         if isinstance(array, da.Array):
             array = array.rechunk(chunks)
         else:
             array = da.from_array(array, chunks, name=False)
-        blocks.append(array.to_delayed()[..., 0, 0])
+        blocks.append(array.to_delayed().reshape(array.numblocks[:2]))
     task = _Task(routine, _without_draws(draws), copy.copy(limits), _THIS_PROCESS)
     # One node, so that the model's data are sent once and not with every chunk.
     shared = dask.delayed(task, name=f"svar-model-{uuid.uuid4().hex}", traverse=False)
@@ -163,16 +169,16 @@ def _map(routine: Callable[[Draws], xr.DataArray], draws: Draws) -> xr.DataArray
             return da.from_delayed(values, (chains[i], lengths[j], *like.shape[2:]), like.dtype)
 
         rows = [[block(i, j) for j in range(len(lengths))] for i in range(len(chains))]
-        return da.concatenate([da.concatenate(row, axis=1) for row in rows])
+        whole = da.concatenate([da.concatenate(row, axis=1) for row in rows])
+        dims = (*draws.sample.dims, *like.dims[2:])
+        return xr.Variable(dims, whole[(0,) * (2 - draws.sample.ndim)])
 
-    coords: dict[Any, Any] = {"chain": draws.chain, "draw": draws.draw}
-    for name, coord in template.coords.items():
-        if name not in SAMPLE:
-            per_draw = "draw" in coord.dims
-            coords[name] = (coord.dims, joined(name, coord)) if per_draw else coord.variable
-    return xr.DataArray(
-        joined(None, template), coords, template.dims, template.name, template.attrs
-    )
+    coords = {
+        name: joined(name, coord) if "draw" in coord.dims else coord.variable
+        for name, coord in template.coords.items()
+    }
+    result = xr.DataArray(joined(None, template), draws.sample.coords, name=template.name)
+    return result.assign_coords(coords).assign_attrs(template.attrs)
 
 
 def _values(result: xr.DataArray, coord: str | None) -> np.ndarray:

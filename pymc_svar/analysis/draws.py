@@ -25,14 +25,14 @@ class Draws:
     """Draws of phi and of Q (draws, n, m), chain after chain.
 
     Those of a trace are `Stored`, not arrays: take a chunk first, and compute with that.
+    `sample` has the dims and coordinates of the draws, such as chain and draw.
     """
 
     design: Design
     shocks: tuple[str, ...]
     phi: Phi
     Q: Floats
-    chain: np.ndarray
-    draw: np.ndarray
+    sample: xr.DataArray
 
     def chunks(self, size_per_draw: int, fewest: int = 1) -> Iterator[slice]:
         """Split the draws so that working arrays of that many doubles a draw stay small."""
@@ -76,10 +76,11 @@ class Draws:
             yield chunk, values, np.abs(values) / spread[..., None]
 
     def label(self, values: np.ndarray, coords: Mapping[str, Any], name: str) -> xr.DataArray:
-        """Restore chain and draw on `values`, whose other axes `coords` labels in order."""
-        every = {"chain": self.chain, "draw": self.draw, **coords}
-        shape = [len(labels) for labels in every.values()]
-        return xr.DataArray(values.reshape(shape), dims=list(every), coords=every, name=name)
+        """Restore the sample's dims on `values`, whose other axes `coords` labels in order."""
+        shape = (*self.sample.shape, *map(len, coords.values()))
+        dims = (*self.sample.dims, *coords)
+        result = xr.DataArray(values.reshape(shape), self.sample.coords, dims, name)
+        return result.assign_coords(coords)
 
 
 def check_overflow(values: Floats, what: str) -> None:

@@ -10,7 +10,7 @@ from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats
 from pymc_svar.analysis.draws import Draws
 from pymc_svar.analysis.evaluation import Target, compile_target, values_at
-from pymc_svar.analysis.labelled import BOUND
+from pymc_svar.analysis.labelled import BOUND, sample_dims
 from pymc_svar.cone.bounds import reduce_targets
 from pymc_svar.cone.columns.bounds import inner_bounds
 from pymc_svar.cone.columns.frames import Frames, build_frames
@@ -60,7 +60,8 @@ def concerns(
         text = describe_uncertified(certified, ratios=isinstance(form, Ratio), joint=joint)
         text = text if counted else "Some " + text[text.index("bounds") :]
         yield f"{text} The coordinate `certified` says which."
-    unbounded = np.isinf(bounds.values).any(axis=tuple(range(2, bounds.ndim)))
+    within_draw = tuple(range(len(sample_dims(bounds)), bounds.ndim))
+    unbounded = np.isinf(bounds.values).any(axis=within_draw)
     if unbounded.any():
         count = f"{unbounded.sum():,} of {unbounded.size:,}" if counted else "some"
         yield (

@@ -9,7 +9,7 @@ import xarray as xr
 from pymc_svar._arguments import finite_array
 from pymc_svar._jit import Floats
 
-SAMPLE = ("chain", "draw")
+SAMPLE = ("chain", "draw", "sample")  # the last is the first two, stacked
 BOUND = {"bound": ["lower", "upper"]}
 
 
@@ -26,8 +26,8 @@ def draws_needed(prob: float, count: int) -> int:
     return max(1, math.ceil(round(prob * count, 9)))
 
 
-def sample_dims(values: xr.DataArray) -> list[str]:
-    """Name those of chain and draw that `values` has."""
+def sample_dims(values: xr.DataArray | xr.Dataset) -> list[str]:
+    """Name the dims of `values` that run over draws."""
     return [dim for dim in SAMPLE if dim in values.dims]
 
 

@@ -13,15 +13,17 @@ _BLOCK = 1_000_000
 
 @dataclass(frozen=True)
 class Stored:
-    """Stands for an array (draws, a, b), chain after chain, without making one.
+    """Stands for an array (draws, ...), chain after chain, without making one.
 
-    `array` is the trace's variable `name`, of shape (chain, draw, a, b), from NumPy or Dask. With
-    `factor`, each matrix is read as its Cholesky factor. The first index is an integer or a slice.
+    `array` is the trace's variable `name`, of shape (chain, draw, ...), from NumPy or Dask. With
+    `factor`, each matrix is read as its Cholesky factor. With a `divisor` L, it is read as L^-1
+    times itself. The first index is an integer or a slice.
     """
 
     name: str
     array: Any
     factor: bool = False
+    divisor: "Stored | None" = None
 
     def __post_init__(self) -> None:
         if not self.is_chunked and self.array.size:  # a chunk is checked when it is read
@@ -68,6 +70,10 @@ class Stored:
         if self.is_chunked:
             self._check(values)
         values = np.linalg.cholesky(values) if self.factor else values
+        if self.divisor is not None:
+            L = self.divisor[start:stop]
+            spread = np.linalg.norm(L, axis=2, keepdims=True)  # so that units cost no digits
+            values = np.linalg.solve(L / spread, values / spread)
         return np.require(values, np.float64, ["C", "W"])
 
     def _check(self, values: np.ndarray) -> None:

@@ -1,5 +1,8 @@
-"""Read one VAR's draws and statistics from a trace of either PyMC version."""
+"""Read one VAR's draws and statistics from a trace, or a part of one, of either PyMC version."""
 
+import re
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -7,70 +10,151 @@ import xarray as xr
 
 from pymc_svar._jit import Floats
 from pymc_svar.analysis.draws import Draws
+from pymc_svar.analysis.labelled import sample_dims
 from pymc_svar.analysis.stored import Stored, incomplete
-from pymc_svar.reduced_form.phi import Phi
+from pymc_svar.reduced_form.phi import Phi, fields_of
 from pymc_svar.reduced_form.process import ReducedForm
 
 
 def read_draws(idata: Any, reduced: ReducedForm, name: str, shocks: tuple[str, ...]) -> Draws:
     """Read the draws of the VAR `reduced` and of the component `name`, which has `shocks`."""
-    posterior, design, var = _group(idata, "posterior"), reduced.design, reduced.name
-    series = {f"{var}_series": design.series}
-    B = _matrices(posterior, f"{var}_B", {**series, f"{var}_regressor": design.regressors})
-    square = {**series, f"{var}_series_aux": design.series}
-    L = _matrices(posterior, f"{var}_Sigma", square, factor=True)
-    Q = _matrices(posterior, f"{name}_Q", {f"{name}_basis": design.series, f"{name}_shock": shocks})
-    chain, draw = posterior["chain"].values, posterior["draw"].values
-    g = cast(Floats, Stored(f"{var}_g", np.empty((len(chain), len(draw), len(design.series), 0))))
-    if design.proxies.names:
-        g = _matrices(posterior, f"{var}_g", {**series, f"{var}_proxy": design.proxies.names})
-    return Draws(design, shocks, Phi(B=B, L=L, g=g), Q, chain, draw)
+    posterior, design, var = read_group(idata, "posterior"), reduced.design, reduced.name
+    if posterior is None:
+        raise TypeError(
+            "Expected the result of pm.sample() or pm.sample_prior_predictive(), or draws of all "
+            f"the variables from it such as az.extract(idata), not this {type(idata).__name__}."
+        )
+    labels, fields = design.coords(), {}
+    for field in fields_of(design):
+        coords = {f"{var}_{dim}": labels[dim] for dim in field.dims}
+        fields[field.name] = _stored(posterior, f"{var}_{field.variable}", coords, field.is_factor)
+
+    columns = {f"{name}_shock": shocks}
+    if f"{name}_Q" not in posterior and f"{name}_impact" in posterior:
+        impact = _stored(posterior, f"{name}_impact", {f"{var}_series": design.series} | columns)
+        Q = replace(impact, divisor=fields["L"])
+    else:
+        Q = _stored(posterior, f"{name}_Q", {f"{name}_basis": design.series} | columns)
+    return Draws(design, shocks, Phi(**fields), cast(Floats, Q), _sample_labels(posterior))
+
+
+def read_group(idata: Any, group: str) -> xr.Dataset | None:
+    """Return a group of the trace, or None if `idata` does not lead to it.
+
+    "posterior" stands for the draws that results use: those of the posterior, else those of the
+    prior, or `idata` itself if it is a single group. Only a node of a tree leads to the others.
+    """
+    if not _is_single_group(idata):
+        found = _child(idata, group)
+        return _child(idata, "prior") if found is None and group == "posterior" else found
+    if group == "posterior":
+        return _as_dataset(idata)
+    return _child(idata.parent, group) if isinstance(idata, xr.DataTree) else None
+
+
+def read_statistics(idata: Any) -> Mapping[str, Any] | None:
+    """Return the steps' statistics under their ordinary names, or None if `idata` has none."""
+    stats = read_group(idata, "sample_stats")
+    if stats is None or (_is_single_group(idata) and idata.name != "posterior"):
+        return None  # those beside a node such as the prior are of other draws
+    # A ZarrTrace numbers the steps. An ordinary trace stacks what several of them report.
+    reported: dict[str, list[np.ndarray]] = {}
+    for name, values in stats.data_vars.items():
+        reported.setdefault(re.sub(r"^sampler_\d+__", "", str(name)), []).append(values.values)
+    return {name: np.stack(own, -1) if len(own) > 1 else own[0] for name, own in reported.items()}
 
 
 def read_count(idata: Any, reduced: ReducedForm, name: str) -> np.ndarray:
     """Read a statistic of the step; a model with several VARs keeps one for each."""
-    stats = _group(idata, "sample_stats")
+    stats = read_statistics(idata) or {}
     for key in (f"{reduced.name}_{name}", name):
         if key in stats:
-            return stats[key].values
-    raise ValueError(f"The trace has no sample_stats.{name}. Pass the result of pm.sample().")
+            return stats[key]
+    raise ValueError(f"The trace has no sample_stats.{name}. Pass the whole result of pm.sample().")
 
 
-def _group(idata: Any, name: str) -> Any:
+def _is_single_group(idata: Any) -> bool:
+    if isinstance(idata, xr.DataTree):
+        return not idata.children
+    return isinstance(idata, xr.Dataset)
+
+
+def _as_dataset(group: Any) -> xr.Dataset | None:
+    if isinstance(group, xr.DataTree):
+        return group.to_dataset()
+    return group if isinstance(group, xr.Dataset) else None
+
+
+def _child(trace: Any, name: str) -> xr.Dataset | None:
+    if hasattr(trace, "split_warmup_groups"):  # PyMC's ZarrTrace
+        return _load_zarr(trace.root[name]) if name in trace.root else None
     try:
-        return idata[name]
+        return _as_dataset(trace[name])
     except (KeyError, TypeError, IndexError):
-        raise TypeError(
-            f"Expected the result of pm.sample(), with a {name} group, not this "
-            f"{type(idata).__name__}."
-        ) from None
+        return None
 
 
-def _matrices(
-    posterior: Any, name: str, coords: dict[str, tuple[str, ...]], factor: bool = False
-) -> Floats:
+def _load_zarr(group: Any) -> xr.Dataset:
+    # Not by xarray, whose recent releases cannot open the Zarr 2 that PyMC 5 needs.
+    variables = {}
+    for name, array in group.arrays():
+        if array.dtype == object:  # PyMC's warnings, which it pickles
+            continue
+        dims = array.attrs.get("_ARRAY_DIMENSIONS")
+        if dims is None:
+            dims = array.metadata.dimension_names or ()
+        variables[name] = (dims, array[...])
+    return xr.Dataset(variables)
+
+
+def _sample_labels(posterior: xr.Dataset) -> xr.DataArray:
+    """Return an array with the dims and the coordinates that tell the draws apart."""
+    dims = sample_dims(posterior)
+    if "sample" not in dims and not {"chain", "draw"} <= {*dims, *posterior.coords}:
+        raise ValueError(
+            "The trace has lost its chain or draw labels, as in an average, and an average of "
+            "draws need not meet the restrictions. Pass the draws, and summarise the result. To "
+            "select some, use .sel without drop=True."
+        )
+    others = [dim for dim in posterior.dims if dim not in dims]
+    blank = np.broadcast_to(False, [posterior.sizes[dim] for dim in dims])
+    return xr.DataArray(blank, posterior.drop_dims(others).coords, dims)
+
+
+def _stored(
+    posterior: xr.Dataset, name: str, coords: dict[str, Any], factor: bool = False
+) -> Stored:
+    """Return a variable of the trace, once its dims and labels are known to be the model's."""
     if name not in posterior:
         raise ValueError(
             f"The trace has no variable {name!r}. Pass a trace of this model, sampled without "
             "leaving that variable out of `var_names`."
         )
-    array: xr.DataArray = posterior[name]
-    dims = ("chain", "draw", *coords)
-    if set(array.dims) != set(dims):
+    array, sample = posterior[name], sample_dims(posterior)
+    dims = (*sample, *coords)
+    if set(array.dims) != set(dims) or len(sample) > 2:
         raise ValueError(
-            f"{name!r} in the trace has dims {array.dims}, not {dims}. Select with lists or "
-            "slices, as in idata.sel(chain=[0]), so that every dim remains."
+            f"{name!r} in the trace has dims {array.dims}, not {dims}. Select only among chains "
+            "and draws, and name their dim `sample` if you stack them."
         )
     for dim, labels in coords.items():
-        found = tuple(map(str, array[dim].values))
-        if dim.endswith("_shock") and found != labels and sorted(found) == sorted(labels):
-            array = array.isel({dim: [found.index(label) for label in labels]})
-        elif found != labels:
+        found, expected = _spelled(array[dim].values), _spelled(labels)
+        if dim.endswith("_shock") and found != expected and sorted(found) == sorted(expected):
+            array = array.isel({dim: [found.index(label) for label in expected]})
+        elif found != expected:
             raise ValueError(
                 f"The trace is from another model: its {dim} are {', '.join(found)}, and this "
-                f"model's are {', '.join(labels)}. Pass the trace that this model gave."
+                f"model's are {', '.join(expected)}. Pass the trace that this model gave."
             )
     if not array.size:
         raise ValueError(incomplete(name, "no draws"))
     array = array.transpose(*dims)
-    return cast(Floats, Stored(name, array.data if array.chunks else array.values, factor))
+    values = array.data if array.chunks else array.values
+    return Stored(name, values[(None,) * (2 - len(sample))], factor)
+
+
+def _spelled(labels: Any) -> list[str]:
+    labels = np.asarray(labels)
+    if labels.dtype.kind == "M":  # a file may keep dates in other units
+        labels = np.datetime_as_string(labels, unit="auto")
+    return list(map(str, labels))

@@ -8,7 +8,7 @@ import xarray as xr
 
 from pymc_svar._arguments import position, warn
 from pymc_svar.analysis.evaluation import check_divisor, compile_target
-from pymc_svar.analysis.trace import read_count
+from pymc_svar.analysis.trace import read_count, read_group, read_statistics
 from pymc_svar.cone.status import EMPTY
 from pymc_svar.model._pymc.forms import form_tensor
 from pymc_svar.model._pymc.groups import named_above
@@ -149,7 +149,7 @@ class Combined(SetResults):
         """Refuse a trace from before pm.set_data, or from pm.do, since the new chain is not."""
         cluster = Routes(self._model).cluster_of(self._reduced.name)
         graphs = [parent for group in cluster.groups for parent in group.parents]
-        fixed = getattr(idata, "constant_data", {})
+        fixed = read_group(idata, "constant_data") or xr.Dataset()
         named = named_above(self._model, [*graphs, *(term.logp for term in cluster.prior_terms)])
         changed = [
             name
@@ -157,7 +157,8 @@ class Combined(SetResults):
             if name in fixed and not np.array_equal(np.ravel(value), np.ravel(fixed[name]))
         ]
         free = [variable.name for group in cluster.groups for variable in group.parameters()]
-        if missing := [name for name in free if name not in idata["posterior"]]:
+        drawn = read_group(idata, "posterior") or xr.Dataset()
+        if missing := [name for name in free if name not in drawn]:
             raise ValueError(
                 f"The trace has no variable {missing[0]!r}, so it may be from another prior. Pass "
                 "a trace of this model, sampled without fixing that variable or leaving it out."
@@ -172,8 +173,7 @@ class Combined(SetResults):
     def _is_marked(self, idata: Any, mark: str) -> bool:
         """Ask the trace, since the model may have changed; or the model, if the trace can't say."""
         name = f"{self._reduced.name}_{mark}"
-        try:
-            return name in idata["sample_stats"]
-        except KeyError:
-            routes = Routes(self._model)
-            return any(name in routes.marks(group) for group in routes.groups)
+        if (stats := read_statistics(idata)) is not None:
+            return name in stats
+        routes = Routes(self._model)
+        return any(name in routes.marks(group) for group in routes.groups)

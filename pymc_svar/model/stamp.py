@@ -17,6 +17,7 @@ import pandas as pd
 import pymc as pm
 
 from pymc_svar._jit import Floats
+from pymc_svar.analysis.trace import read_group
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.minnesota import Minnesota, is_symbolic
 from pymc_svar.restrictions.identification import Identification
@@ -67,10 +68,10 @@ def stamp_shocks(
 
 def check_stamp(idata: Any, stamp: Stamp) -> None:
     """Refuse a trace that bears another stamp. One from before there were stamps passes."""
-    try:
-        saved = idata["constant_data"][f"{stamp.name}_format"]
-    except KeyError:
+    fixed = read_group(idata, "constant_data")
+    if fixed is None or f"{stamp.name}_format" not in fixed:
         return
+    saved = fixed[f"{stamp.name}_format"]
     if (version := int(saved.values.max())) > FORMAT_VERSION:
         raise ValueError(
             f"The trace has format {version}, and this release of pymc_svar reads formats up to "

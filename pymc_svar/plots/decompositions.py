@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.decompositions import BASELINE, OTHER
-from pymc_svar.analysis.labelled import SAMPLE
 from pymc_svar.plots.panels import as_grid, dress, finish, make_panels
 
 if TYPE_CHECKING:
@@ -49,7 +48,7 @@ def plot_variance_decomposition(
     from matplotlib.ticker import PercentFormatter
 
     grid = as_grid("shares", shares, ("shock", "series", "horizon"), "variance_decomposition")
-    means = grid.mean(SAMPLE, skipna=False)
+    means = grid.mean(("chain", "draw"), skipna=False)
     if means.min() < 0 or means.sum("shock").max() > 1 + 1e-9:
         raise ValueError(
             "`shares` must lie between 0 and 1 and sum to at most 1 over the shocks. Pass the "
@@ -106,7 +105,7 @@ def plot_historical_decomposition(
     figure, panels = make_panels(grid.sizes["series"], 1, axes, wide=True)
     for i, ax in enumerate(panels):
         own = grid.isel(series=i).isel(shock=shown)
-        entries = _stack(ax, own.reduce(np.median, SAMPLE))
+        entries = _stack(ax, own.reduce(np.median, ("chain", "draw")))
         total = np.median(own.values.sum(axis=2), axis=(0, 1))
         marker, label = "o" if len(dates) == 1 else None, "Total of these shocks"
         ax.plot(dates, total, color="black", linewidth=0.9, marker=marker, label=label)
