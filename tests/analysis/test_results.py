@@ -116,7 +116,7 @@ def test_a_part_of_a_trace_keeps_its_labels(run, responses):
         (lambda s, i: s.impulse_responses(i, 4, scale=0.25), "must be a pair"),
         (lambda s, i: s.impulse_responses(i, 4, scale=("output", 1)), "restricted to zero"),
         (lambda s, i: s.impulse_responses(None, 4), r"result of pm\.sample"),
-        (lambda s, i: s.impulse_responses(i.sel(chain=0), 4), "every dim remains"),
+        (lambda s, i: s.impulse_responses(i.posterior.mean("draw"), 4), "average of draws"),
         (lambda s, i: s.evaluate(i, "polcy", svar.irf("rate")), "Did you mean 'policy'"),
         (lambda s, i: s.evaluate(i, "policy", svar.irf("rate") >= 0), "is not a form"),
         (lambda s, i: s.evaluate(i, "policy", svar.a0("rate") / svar.irf("output")), "to zero"),
