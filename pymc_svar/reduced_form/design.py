@@ -1,6 +1,5 @@
 """The regression ``y_t = B x_t + u_t`` that a VAR's data define."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +10,12 @@ from pymc_svar._jit import Floats
 from pymc_svar._limits import enforce
 from pymc_svar.data.dates import Calendar
 from pymc_svar.data.table import Table, read_data, read_exog, read_proxies
-
-# Columns of unit length that are this close to dependent leave few digits in a posterior.
-_COLLINEAR = 1e-11
+from pymc_svar.reduced_form.collinearity import (
+    check_equations,
+    check_proxies,
+    list_dependent,
+    refuse_dependent,
+)
 
 
 @dataclass(frozen=True)
@@ -100,8 +102,12 @@ def build_design(data: Any, lags: int, constant: bool, exog: Any, proxies: Any =
             )
     x = np.hstack([*blocks, outside.values])
     x.flags.writeable = False
-    regressors, observed = (*names, *outside.names), read_proxies(proxies, table.calendar, lags)
-    return Design(table.values[lags:], x, table.names, regressors, lags, table.calendar, observed)
+    y = table.values[lags:]
+    regressors = (*names, *outside.names)
+    check_equations(np.hstack([x, y]), (*regressors, *table.names), len(table.names), lags)
+    observed = read_proxies(proxies, table.calendar, lags)
+    check_proxies(observed)
+    return Design(y, x, table.names, regressors, lags, table.calendar, observed)
 
 
 def check_identified(design: Design) -> None:
@@ -113,13 +119,7 @@ def check_identified(design: Design) -> None:
             f"at least {k + n + design.lags} rows, and there are {T + design.lags}. Use fewer "
             "lags, a longer sample, or a proper prior such as svar.NormalInverseWishart."
         )
-    names = (*design.regressors, *design.series)
-    if culprits := list_dependent(np.hstack([design.x, design.y]), names):
-        raise ValueError(
-            f"These columns of the regression are collinear or zero over the sample: {culprits}. "
-            "Drop a series or an `exog` column that the others determine exactly, such as a "
-            "trend, a lag of another series, or a full set of dummies beside the constant."
-        )
+    refuse_dependent(np.hstack([design.x, design.y]), (*design.regressors, *design.series))
 
 
 def _check_series(table: Table) -> None:
@@ -136,16 +136,3 @@ def _check_series(table: Table) -> None:
             f"The series {culprits} are collinear: one is an exact linear function of the "
             "others. Drop one of them."
         )
-
-
-def list_dependent(columns: Floats, names: Sequence[str]) -> str:
-    """List the first column that the earlier ones determine, with those that determine it."""
-    lengths = np.linalg.norm(columns, axis=0)
-    upper = np.asarray(np.linalg.qr(columns / np.where(lengths > 0, lengths, 1.0), mode="r"))
-    small = np.flatnonzero(np.abs(np.diag(upper)) < _COLLINEAR)
-    if not len(small):
-        return ""
-    last = small[0]
-    weights = np.abs(np.linalg.solve(upper[:last, :last], upper[:last, last]))
-    involved = [*np.flatnonzero(weights > 1e-5 * weights.max(initial=0.0)), last]
-    return ", ".join(repr(names[j]) for j in involved)
