@@ -32,12 +32,23 @@ def as_frame(given: Any, name: str, stem: str) -> pd.DataFrame | None:
 
 def as_array(given: Any, name: str) -> np.ndarray:
     """Return `given` as an array; pandas turns any masked cells into missing ones."""
+    refuse_categories(given, f"`{name}`")
     try:
         return np.asanyarray(given)
     except ValueError:
         raise ValueError(
             f"The rows of `{name}` differ in length. Give each every column."
         ) from None
+
+
+def refuse_categories(values: Any, subject: str) -> None:
+    """Refuse a categorical, whose categories would be taken for quantities."""
+    if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
+        raise TypeError(
+            f"{subject} is categorical. For an effect of each category, such as a season, pass "
+            "pd.get_dummies(..., drop_first=True) as `exog`, with .to_numpy() if it has no dates. "
+            "If the categories are quantities, convert them with .astype(float)."
+        )
 
 
 def with_dates(frame: pd.DataFrame, name: str) -> pd.DataFrame:

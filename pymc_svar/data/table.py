@@ -11,7 +11,7 @@ from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats
 from pymc_svar._limits import enforce
 from pymc_svar.data.dates import Calendar, parse_index, read_calendar
-from pymc_svar.data.frames import as_array, as_frame, with_dates, written_dates
+from pymc_svar.data.frames import as_array, as_frame, refuse_categories, with_dates, written_dates
 from pymc_svar.data.labels import run_like_dates
 from pymc_svar.data.spellings import spell
 
@@ -176,6 +176,7 @@ def _as_table(frame: pd.DataFrame, calendar: Calendar, name: str, *, gaps: bool 
 
 
 def _numbers(column: pd.Series, subject: str, calendar: Calendar, gaps: bool) -> Floats:
+    refuse_categories(column, subject)
     if column.dtype.kind not in "biuf":
         cells = column.to_numpy(object)
         wrong = np.array([not (isinstance(cell, numbers.Real) or pd.isna(cell)) for cell in cells])

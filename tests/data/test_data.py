@@ -334,3 +334,35 @@ def test_a_series_that_runs_like_dates_is_pointed_out(name):
         build_design(data, 2, True, None)
     renamed = build_design(data.rename(columns={name: "date"}), 2, True, None)
     assert renamed.series == tuple(DATA.columns)
+
+
+SEASON = pd.Series(DATA.index.quarter, DATA.index, dtype="category", name="season")
+CATEGORICAL = {
+    "series": SEASON,
+    "words": SEASON.cat.rename_categories(list("abcd")),
+    "column": SEASON.to_frame().assign(oil=DATA.rate**2),
+    "bare": SEASON.array,
+    "index": pd.CategoricalIndex(SEASON),
+}
+
+
+@pytest.mark.parametrize("name", ["data", "exog", "proxies"])
+@pytest.mark.parametrize("season", CATEGORICAL.values(), ids=CATEGORICAL)
+def test_a_categorical_is_refused(season, name):
+    if name == "data" and isinstance(season, pd.Series):
+        season = DATA.assign(season=season)
+    with pytest.raises(TypeError, match=f"`{name}` is categorical.*get_dummies.*drop_first=True"):
+        declare(None, **{"data": DATA, name: season})
+
+
+@pytest.mark.parametrize("season", CATEGORICAL.values(), ids=CATEGORICAL)
+def test_the_dummies_of_a_categorical_give_each_season_a_regressor(season):
+    dummies = pd.get_dummies(season, drop_first=True)
+    has_dates = isinstance(dummies.index, pd.DatetimeIndex)
+    design = build_design(DATA, 2, True, dummies if has_dates else dummies.to_numpy())
+    np.testing.assert_array_equal(design.x[:, -3:], np.eye(4)[np.arange(2, 60) % 4, 1:])
+
+
+def test_dates_may_be_categorical():
+    data = DATED.assign(date=pd.Categorical(QUARTERS.astype(str)))
+    assert build_design(data, 2, True, None).calendar.periods.equals(QUARTERS)
