@@ -25,8 +25,8 @@ from pymc_svar.data.spellings import (
 EXCEL = "excel"
 NAMED_FORMATS = (MONTHS, QUARTERS, FRACTIONS, EXCEL)
 LONGEST_HOLIDAY = 14  # days
+EXCEL_EPOCH = datetime(1899, 12, 30)
 
-_EXCEL_ZERO = datetime(1899, 12, 30)
 _DATE_NAME = re.compile(
     r"(.*[ _.])?(dates?|period)|(sas|cal)?date[qm]?|(date)?time(stamp)?|obs|year|quarter|qtr|month"
     r"|yyyy(mm(dd)?|q)?|data|datum|fecha|jahr|monat|quartal|mois|année|período|periodo"
@@ -44,16 +44,17 @@ class LabelError(ValueError):
 
 @dataclass(frozen=True)
 class DateStyle:
-    """What the user has said about the dates: the options of `read_series`."""
+    """The options of `read_series` for dates, and the day from which a workbook counts."""
 
     dayfirst: bool | None = None
     format: str | None = None
     century: int | None = None
+    epoch: datetime = EXCEL_EPOCH
 
     def readings(self, label: str) -> dict[str, Reading]:
         """Return the meanings of `label` that this style leaves."""
         if self.format == EXCEL:
-            return _serial(label)
+            return _serial(label, self.epoch)
         if self.format in NAMED_FORMATS:
             found = readings(label)
             if PLAIN in found and found[PLAIN].span == self.format[0].upper():
@@ -76,7 +77,7 @@ class DateStyle:
 def read_labels(labels: Sequence[str], style: DateStyle | None = None) -> pd.DatetimeIndex:
     """Return the first instant of each label."""
     style = style or DateStyle()
-    if not style.format and (serials := _first_days(labels)):
+    if not style.format and (serials := _first_days(labels, style.epoch)):
         return pd.DatetimeIndex(serials)
     meanings = _common_readings(labels, style)
     if _may_be_quarters(meanings):
@@ -116,9 +117,9 @@ def evenly_spaced(dates: Iterable[datetime], share: float = 1.0) -> bool:
     return bool(step in (1, 3, 6, 12) and count >= share * len(steps))
 
 
-def run_like_dates(labels: Sequence[str]) -> bool:
+def run_like_dates(labels: Sequence[str], epoch: datetime = EXCEL_EPOCH) -> bool:
     """Say whether numbers such as 196501 advance as dates do, and as no series would."""
-    if _first_days(labels):
+    if _first_days(labels, epoch):
         return True
     try:
         meanings = _common_readings(labels, DateStyle())
@@ -153,22 +154,22 @@ def join_parts(columns: Sequence[Sequence[str]], names: Sequence[str]) -> list[s
     return [("-" if len(row) > 2 else mark if row[1].isdigit() else " ").join(row) for row in rows]
 
 
-def _serial(label: str) -> dict[str, Reading]:
+def _serial(label: str, epoch: datetime) -> dict[str, Reading]:
     if not re.fullmatch(r"\d{3,5}([.,]\d+)?", label):
         return {}
     seconds = round(86_400 * float(label.replace(",", ".")))
-    return {EXCEL: Reading(_EXCEL_ZERO + timedelta(seconds=seconds), "")}
+    return {EXCEL: Reading(epoch + timedelta(seconds=seconds), "")}
 
 
-def _first_days(labels: Sequence[str]) -> list[datetime]:
+def _first_days(labels: Sequence[str], epoch: datetime) -> list[datetime]:
     """Read Excel's serial numbers, if they prove it by all being the first of a month.
 
-    Month ends prove nothing: they are also the first days of Excel's other, 1904 system.
+    Month ends prove nothing: in text, they may be first days that were counted from 1904.
     """
     dates = []
     for label in labels:
-        found = _serial(label).get(EXCEL)
-        if not found or (found.start.day, found.start.time()) != (1, _EXCEL_ZERO.time()):
+        found = _serial(label, epoch).get(EXCEL)
+        if not found or (found.start.day, found.start.time()) != (1, epoch.time()):
             return []
         dates.append(found.start)
     return dates if len(set(dates)) > 2 else []
@@ -208,7 +209,7 @@ def _may_be_quarters(meanings: dict[str, list[Reading]]) -> bool:
 def _unreadable(row: int, label: str, style: DateStyle) -> LabelError:
     if not label:
         return LabelError(row, "The date is missing.", "Fill it in, or use skip_lines=[...].")
-    if not style.format and label[:5].isdigit() and (serial := _serial(label)):
+    if not style.format and label[:5].isdigit() and (serial := _serial(label, style.epoch)):
         return LabelError(
             row,
             f"{label!r} is a number that may or may not be a date.",

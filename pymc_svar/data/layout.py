@@ -220,7 +220,7 @@ def _numbered_dates(
     named = [j for j in filled if names_dates(names[j])]
     named = [j for j in named if names[j].lower() != "data" or j == filled[0]]
     for j in named + filled:
-        if run_like_dates([spell(row.cells[j]) for row in body]):
+        if run_like_dates([spell(row.cells[j]) for row in body], style.epoch):
             return [j]
     return named[:1] or (filled[:1] if style.format else [])
 
@@ -228,7 +228,7 @@ def _numbered_dates(
 def _refuse_dates_across(rows: list[Row], style: DateStyle) -> None:
     for row in rows:
         labels = [label for cell in row.cells if style.readings(label := spell(cell))]
-        if 2 * len(labels) > len(row.cells) and len(labels) > 3 and run_like_dates(labels):
+        if len(labels) > max(3, len(row.cells) / 2) and run_like_dates(labels, style.epoch):
             raise ValueError(
                 f"The dates run across line {row.line}, {_shown(row)}. Transpose the table, so "
                 "that each series is a column and each date a row."

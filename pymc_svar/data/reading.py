@@ -4,6 +4,7 @@ import codecs
 import numbers
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, Literal
 
@@ -63,8 +64,8 @@ def read_series(
         Whether ``01/02/1980`` is 1 February.
     date_format : str, optional
         ``"months"`` or ``"quarters"`` for labels such as ``1965:1``; ``"fractions"`` for
-        ``1950.25``; ``"excel"`` for days since 30 December 1899; or a format for
-        ``datetime.strptime``.
+        ``1950.25``; ``"excel"`` for day numbers, from a workbook's own epoch or else from
+        30 December 1899; or a format for ``datetime.strptime``.
     century : int, optional
         For years of two digits: 1900 if the earliest date is in the 1900s.
     decimal : {".", ","}, optional
@@ -128,7 +129,13 @@ def read_series(
     _check_text_options(decimal, separator, encoding)
 
     try:
-        rows, separator, code_page = _rows(_content(path), separator, encoding, sheet)
+        content = _content(path)
+        if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
+            rows, epoch = sheet_rows(content, sheet)
+            style = replace(style, epoch=epoch)
+            separator = code_page = None
+        else:
+            rows, separator, code_page = _text_rows(content, separator, encoding, sheet)
         rows = [row for row in rows if row.line not in skipped]
         layout = find_layout(rows, header_line, date_names, style, marks)
         index = read_index(layout, style)
@@ -213,14 +220,12 @@ def _content(path: Any) -> bytes | str:
         return _content(file)  # a pipe states no size
 
 
-def _rows(
+def _text_rows(
     content: bytes | str, separator: str | None, encoding: str | None, sheet: str | None
-) -> tuple[list[Row], str | None, str | None]:
-    """Return the rows, and for text its separator and any code page that was estimated."""
+) -> tuple[list[Row], str, str | None]:
+    """Return the rows, their separator, and any code page that was estimated."""
     code_page = None
     if isinstance(content, bytes):
-        if content.startswith(b"PK\x03\x04"):
-            return sheet_rows(content, sheet), None, None
         for start, advice in _OTHER_FORMATS.items():
             if content.startswith(start):
                 raise ValueError(f"The file is {advice}.")

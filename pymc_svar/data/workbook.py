@@ -6,6 +6,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 from pymc_svar._arguments import position
@@ -18,8 +19,8 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, SyntaxError, Looku
 _UNCOMPUTED = "=formula without a saved value"
 
 
-def sheet_rows(content: bytes, sheet: str | None) -> list[Row]:
-    """Return the rows of `sheet`, or of the only sheet that holds a table of numbers."""
+def sheet_rows(content: bytes, sheet: str | None) -> tuple[list[Row], datetime]:
+    """Return the rows of `sheet`, or of the only one with numbers, and the workbook's day 0."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             size = sum(member.file_size for member in archive.infolist())
@@ -44,7 +45,8 @@ def sheet_rows(content: bytes, sheet: str | None) -> list[Row]:
             f"Several sheets hold numbers: {', '.join(map(repr, tables))}. Choose one, as in "
             f"sheet={tables[0]!r}."
         )
-    return sheets[tables[0]] if tables else max(sheets.values(), key=len, default=[])
+    rows = sheets[tables[0]] if tables else max(sheets.values(), key=len, default=[])
+    return rows, values.epoch
 
 
 @contextlib.contextmanager

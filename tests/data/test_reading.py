@@ -46,8 +46,9 @@ def with_line(number, line):
     return "\n".join(lines)
 
 
-def workbook(**sheets):
+def workbook(epoch="1899-12-30", **sheets):
     book, file = openpyxl.Workbook(), io.BytesIO()
+    book.epoch = pd.Timestamp(epoch).to_pydatetime()
     book.remove(book.active)
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
@@ -516,3 +517,19 @@ def test_thousands_that_only_another_column_shows_are_announced():
     assert list(read(text, decimal=".").b) == [1234, 1251]
     assert list(read(text, columns=["b"], decimal=",").b) == [1.234, 1.251]
     assert list(read('date,a,b\n2000Q1,3.25,"1,234"\n2000Q2,3.5,"1,251"\n').b) == [1234, 1251]
+
+
+@pytest.mark.parametrize("epoch", ["1899-12-30", "1904-01-01"])
+def test_day_numbers_count_from_the_workbooks_epoch(epoch):
+    def saved(dates, name="date"):
+        days = (dates - pd.Timestamp(epoch)).days
+        rows = map(list, CLEAN.set_axis(days).itertuples())
+        return workbook(epoch, data=[[name, "gdp", "rate"], *rows])
+
+    assert_same(read(workbook(epoch, data=CELLS)), CLEAN)
+    assert_same(read(saved(MONTHS), date_format="excel"), CLEAN)
+    assert_same(read(saved(MONTHS)), CLEAN)
+    assert_same(read(saved(MONTHS, "when")), CLEAN)
+    # Counted from the wrong epoch, second days of 1904 would pass for first days.
+    with pytest.raises(ValueError, match="Excel's 1999-09-02, pass date_format='excel'"):
+        read(saved(MONTHS + pd.Timedelta(days=1)))
