@@ -79,7 +79,7 @@ def written_dates(frame: pd.DataFrame, name: str) -> pd.Index:
 
 
 def _date_columns(frame: pd.DataFrame, name: str) -> list[int]:
-    names = [str(column) for column in frame.columns]
+    names = _names(frame)
     spelled = [j for j in range(len(names)) if _holds_dates(frame.iloc[:, j])]
     if len(spelled) > 1:
         raise ValueError(
@@ -98,6 +98,12 @@ def _date_columns(frame: pd.DataFrame, name: str) -> list[int]:
     return [j for j, column in enumerate(names) if column.lower() == "date"][:1]
 
 
+def _names(frame: pd.DataFrame) -> list[str]:
+    """Spell the columns' names; .reset_index() pads one to ('date', '') in a MultiIndex."""
+    levels = (column if isinstance(column, tuple) else (column,) for column in frame.columns)
+    return [" ".join(str(level) for level in own if level != "") for own in levels]
+
+
 def _holds_dates(column: pd.Series) -> bool:
     if column.dtype.kind in "biuf":
         return False
@@ -112,7 +118,7 @@ def _holds_dates(column: pd.Series) -> bool:
 
 def _labels(frame: pd.DataFrame, places: list[int]) -> list[str]:
     parts = [list(map(spell, frame.iloc[:, j])) for j in places]
-    return join_parts(parts, [str(frame.columns[j]) for j in places])
+    return join_parts(parts, [_names(frame)[j] for j in places])
 
 
 def _dates(frame: pd.DataFrame, places: list[int], name: str) -> pd.Index:

@@ -15,6 +15,7 @@ from pymc_svar.restrictions.forms import Form, broadcast_shape
 from pymc_svar.restrictions.quantity import (
     DATE,
     HORIZON,
+    MULTIINDEX_REMEDY,
     OTHER_DIRECTIONS,
     OTHER_SERIES,
     PROXY,
@@ -142,7 +143,7 @@ def _locate(argument: Argument, design: Design) -> Integers:
     if argument.labels is None:
         return np.arange(len(design.y))
     if argument.dim == SERIES:
-        return np.array([position("series", label, design.series) for label in argument.labels])
+        return _columns(SERIES, argument.labels, design.series)
     if argument.dim == DATE:
         return np.array([design.locate(label) for label in argument.labels])
     if argument.dim == OTHER_SERIES:
@@ -151,13 +152,21 @@ def _locate(argument: Argument, design: Design) -> Integers:
     if argument.dim == PROXY:
         if not design.proxies.names:
             raise ValueError("The VAR has no proxies. Pass them as svar.VAR(..., proxies=...).")
-        return np.array([position(PROXY, label, design.proxies.names) for label in argument.labels])
+        return _columns(PROXY, argument.labels, design.proxies.names)
     if argument.dim == OTHER_DIRECTIONS:
         n, members = len(design.series), np.unique(_locate(replace(argument, dim=PROXY), design))
         if len(members) >= n:
             raise ValueError(f"These proxies span every shock of {n} series. Name fewer.")
         return n * np.sum(1 << members) + np.arange(n - len(members))
     return np.array(argument.labels)
+
+
+def _columns(dim: str, labels: Sequence[Any], names: Sequence[str]) -> Integers:
+    """Find labels among a table's names, where a MultiIndex has left tuples spelled as text."""
+    unknown = [label for label in labels if str(label) not in names]
+    if unknown and all(name.startswith("(") and "," in name for name in names):
+        raise ValueError(f"Unknown {dim} {unknown[0]!r}. {MULTIINDEX_REMEDY}")
+    return np.array([position(dim, label, names) for label in labels])
 
 
 def _at(array: np.ndarray, shape: tuple[int, ...], flat: int) -> Any:

@@ -11,6 +11,11 @@ SERIES, HORIZON, DATE, PROXY = "series", "horizon", "date", "proxy"
 # Labels that stand for what they leave out: the other series, or the directions that are
 # orthogonal to some proxies.
 OTHER_SERIES, OTHER_DIRECTIONS = "other series", "other directions"
+MULTIINDEX_REMEDY = (
+    "Columns with several levels (a MultiIndex) cannot be named by a tuple or by one level. "
+    "Before svar.VAR, give each column of the table one name, as with "
+    "table.columns = ['_'.join(map(str, levels)) for levels in table.columns]."
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class Argument:
         if not pd.api.types.is_list_like(given):
             return cls(dim, (given,), is_axis=False)
         labels = tuple(given)
+        if dim in (SERIES, PROXY) and any(isinstance(label, tuple) for label in labels):
+            raise ValueError(f"Give the {dim} labels as a flat list. {MULTIINDEX_REMEDY}")
         if not labels or any(pd.api.types.is_list_like(label) for label in labels):
             raise ValueError(f"Give one {dim} label or a flat, nonempty list, not {given!r}.")
         return cls(dim, labels, is_axis=True)

@@ -366,3 +366,39 @@ def test_the_dummies_of_a_categorical_give_each_season_a_regressor(season):
 def test_dates_may_be_categorical():
     data = DATED.assign(date=pd.Categorical(QUARTERS.astype(str)))
     assert build_design(data, 2, True, None).calendar.periods.equals(QUARTERS)
+
+
+def two_levels(frame):
+    return pd.concat({"US": frame}, axis=1)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda: svar.irf("rate"),
+        lambda: svar.irf(("US", "rate")),
+        lambda: svar.irf([("US", "rate")]),
+        lambda: svar.proxy(("US", "z")),
+    ],
+    ids=["one level", "tuple", "list of tuples", "proxy"],
+)
+def test_columns_with_several_levels_get_a_remedy_that_works(form):
+    data = two_levels(simulated())
+    proxies = two_levels((simulated().rate.diff() + np.sin(np.arange(120)) / 4).to_frame("z"))
+    with pytest.raises(ValueError, match="MultiIndex") as caught:
+        declare([form() >= 0], data, proxies=proxies)
+    for table in (data, proxies):
+        exec(str(caught.value).partition("as with ")[2].rstrip("."), {"table": table})
+    model, _ = declare([svar.irf("US_rate") >= 0, svar.proxy("US_z") >= 0], data, proxies=proxies)
+    assert model.coords["var_series"] == ("US_output", "US_prices", "US_rate", "US_money")
+
+
+def test_a_column_of_coded_dates_is_found_among_columns_with_several_levels():
+    data, exog = (
+        two_levels(frame).set_axis(CODED).rename_axis("date").reset_index()
+        for frame in (DATA, DATA[["rate"]] ** 2)
+    )
+    design = build_design(data, 2, True, exog[::-1])
+    assert design.label(0) == "1990-03"
+    np.testing.assert_array_equal(design.y, DATA[2:])
+    np.testing.assert_array_equal(design.x[:, 9:], DATA[["rate"]][2:] ** 2)
