@@ -10,8 +10,8 @@ import pandas as pd
 from pymc_svar._arguments import position
 from pymc_svar._jit import Floats
 from pymc_svar.data.dates import Calendar
-from pymc_svar.data.frames import with_dates
 from pymc_svar.data.future import find
+from pymc_svar.data.table import with_dates
 from pymc_svar.reduced_form.design import Design
 
 

@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 Cell = str | float  # only a workbook holds numbers that are not text
 
 
-class Row(NamedTuple):
+class FileRow(NamedTuple):
     """The trimmed cells of a row, and its line in the file, counted from 1."""
 
     line: int
@@ -44,20 +44,21 @@ def has_digit(cell: Cell) -> bool:
     return not isinstance(cell, str) or any(map(str.isdigit, cell))
 
 
-class Missing:
-    """The usual marks of a missing value, and the user's; a number matches in any spelling."""
+def missing_marks(given: Sequence[Cell]) -> set[Cell]:
+    """Return the usual marks of a missing value and the user's, as lower-case words and numbers."""
+    marks = [mark.strip() if isinstance(mark, str) else float(mark) for mark in given]
+    words = {mark.lower() for mark in marks if isinstance(mark, str)}
+    values = {value for mark in marks if (value := number(mark, ".")) is not None}
+    return {*_MISSING, *words, *values}
 
-    def __init__(self, marks: Iterable[Cell]) -> None:
-        marks = [mark.strip() if isinstance(mark, str) else float(mark) for mark in marks]
-        self._words = _MISSING | {mark.lower() for mark in marks if isinstance(mark, str)}
-        self.values = {value for mark in marks if (value := number(mark, ".")) is not None}
 
-    def __contains__(self, cell: Cell) -> bool:
-        if isinstance(cell, str) and cell.lower() in self._words:
-            return True
-        # One such as 999.000 has to wait until the decimal mark is known.
-        found = {number(cell, mark) for mark in ".,"} - {None} if self.values else set()
-        return len(found) == 1 and found <= self.values
+def is_missing(cell: Cell, marks: set[Cell]) -> bool:
+    """Say whether `cell` is one of the `marks`; a number matches in any spelling."""
+    if isinstance(cell, str) and cell.lower() in marks:
+        return True
+    # One such as 999.000 has to wait until the decimal mark is known.
+    found = {number(cell, mark) for mark in ".,"} - {None} if marks != _MISSING else set()
+    return len(found) == 1 and found <= marks
 
 
 def find_decimal(

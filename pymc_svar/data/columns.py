@@ -8,10 +8,16 @@ import pandas as pd
 
 from pymc_svar._arguments import position, warn
 from pymc_svar._jit import Floats
-from pymc_svar.data.cells import Cell, Missing, find_decimal, has_digit, is_number, number
-from pymc_svar.data.labels import DateStyle, LabelError, evenly_spaced, join_parts, read_labels
-from pymc_svar.data.layout import Layout
-from pymc_svar.data.spellings import spell
+from pymc_svar.data.cells import Cell, find_decimal, has_digit, is_missing, is_number, number
+from pymc_svar.data.labels import (
+    DateStyle,
+    LabelError,
+    evenly_spaced,
+    join_parts,
+    read_labels,
+    spell,
+)
+from pymc_svar.data.layout import FileTable
 
 _PLACEHOLDER = re.compile(r"-?(9{2,}(\.9+)?|123456789)")
 # A year in full, or one of two digits beside a word, as in "janv.-99" and "99T3".
@@ -22,16 +28,16 @@ _DATE_TEXT = re.compile(
 _DATE_NUMBER = re.compile(r"(19|20)\d\d([.,]\d+|\d{1,4})?|[2-4]\d{4}")  # or Excel's days
 
 
-def read_index(layout: Layout, style: DateStyle) -> pd.Index:
+def read_index(table: FileTable, style: DateStyle) -> pd.Index:
     """Return the dates of the body, in the file's order; without dates, its rows' numbers."""
-    body = layout.body
-    if not layout.dates:
+    body = table.body
+    if not table.dates:
         return pd.RangeIndex(len(body))
-    if _counts_rows(layout, layout.dates[0]) and not style.format:
-        start = int(float(spell(body[0].cells[layout.dates[0]])))
+    if _counts_rows(table, table.dates[0]) and not style.format:
+        start = int(float(spell(body[0].cells[table.dates[0]])))
         return pd.RangeIndex(start, start + len(body))
-    parts = [[spell(row.cells[j]) for row in body] for j in layout.dates]
-    labels = join_parts(parts, [layout.names[j] for j in layout.dates])
+    parts = [[spell(row.cells[j]) for row in body] for j in table.dates]
+    labels = join_parts(parts, [table.names[j] for j in table.dates])
     try:
         index = read_labels(labels, style).rename("date")
     except LabelError as error:
@@ -56,12 +62,13 @@ def read_index(layout: Layout, style: DateStyle) -> pd.Index:
     return index
 
 
-def refuse_unread_dates(layout: Layout, wanted: Sequence[str] | None, missing: Missing) -> None:
+def refuse_unread_dates(table: FileTable, wanted: Sequence[str] | None) -> None:
     """Refuse to number the rows beside what looks like dates, which may run newest first."""
-    for j, name in enumerate(layout.names):
-        labels = [spell(cell) for _, cell in _cells(layout, [j], missing)]
+    for j, name in enumerate(table.names):
+        labels = [spell(cell) for _, cell in _cells(table, [j])]
         dropped = wanted is not None and name not in wanted
-        if _look_like_dates(labels) or (dropped and _fall_like_dates(labels)):
+        texts = {label for label in labels if not is_number(label) and _DATE_TEXT.search(label)}
+        if len(texts) > max(1, len(labels) / 2) or (dropped and _fall_like_dates(labels)):
             raise ValueError(
                 f"Column {repr(name) if name else j + 1} looks like dates, such as {labels[0]!r}, "
                 "but cannot be read, so the order of the rows is unknown. Write them like 2000Q3 "
@@ -70,15 +77,15 @@ def refuse_unread_dates(layout: Layout, wanted: Sequence[str] | None, missing: M
             )
 
 
-def choose_series(layout: Layout, wanted: Sequence[str] | None, missing: Missing) -> list[int]:
+def choose_series(table: FileTable, wanted: Sequence[str] | None) -> list[int]:
     """Return the places of the `wanted` columns, or of all that hold series."""
-    names = layout.names
-    others = [j for j in range(len(names)) if j not in layout.dates]
+    names = table.names
+    others = [j for j in range(len(names)) if j not in table.dates]
     chosen = []
     for j in others:
         if not names[j]:
-            _check_unnamed(layout, j, wanted is None)
-        elif wanted is None and _is_text(layout, j, missing):
+            _check_unnamed(table, j, wanted is None)
+        elif wanted is None and _is_text(table, j):
             warn(
                 f"The column {names[j]!r} holds text and is left out. To read without this "
                 "warning, list the series in columns=[...]."
@@ -100,45 +107,39 @@ def choose_series(layout: Layout, wanted: Sequence[str] | None, missing: Missing
 
 
 def read_values(
-    layout: Layout, chosen: list[int], missing: Missing, decimal: str | None, separator: str | None
+    table: FileTable, chosen: list[int], decimal: str | None, separator: str | None
 ) -> Floats:
     """Return the `chosen` columns as numbers, of shape (rows, columns)."""
     inferred = decimal is None
-    others = sorted(set(range(len(layout.names))) - {*chosen, *layout.dates})
-    decimal = decimal or find_decimal(
-        _cells(layout, chosen, missing), _cells(layout, others, missing), separator
-    )
-    values = np.full((len(layout.body), len(chosen)), np.nan)
-    for i, (line, cells) in enumerate(layout.body):
+    others = sorted(set(range(len(table.names))) - {*chosen, *table.dates})
+    decimal = decimal or find_decimal(_cells(table, chosen), _cells(table, others), separator)
+    values = np.full((len(table.body), len(chosen)), np.nan)
+    for i, (line, cells) in enumerate(table.body):
         for place, j in enumerate(chosen):
-            if (cell := cells[j]) in missing:
+            cell = cells[j]
+            if is_missing(cell, table.missing):
                 continue
             if (value := number(cell, decimal)) is None:
                 given = f" under decimal={decimal!r}" if is_number(cell) else ""
                 raise ValueError(
-                    f"Column {layout.names[j]!r} holds {cell!r} on line {line}, which is not a "
+                    f"Column {table.names[j]!r} holds {cell!r} on line {line}, which is not a "
                     f"plain number{given}. Write it like -1.5, pass missing=[{cell!r}] if it "
                     "marks a missing value, or choose other columns=[...]."
                 )
-            if value not in missing.values:
+            if value not in table.missing:
                 values[i, place] = value
     for j, column in zip(chosen, values.T, strict=True):
-        _warn_of_placeholder(layout.names[j], column)
+        _warn_of_placeholder(table.names[j], column)
         # Between commas, a quoted "1,234" beside 3.25 is how spreadsheets save thousands.
         if inferred and (separator, decimal) != (",", "."):
-            _warn_of_grouping(layout, j, missing, decimal)
+            _warn_of_grouping(table, j, decimal)
     return values
 
 
-def _cells(layout: Layout, columns: list[int], missing: Missing) -> Iterator[tuple[int, Cell]]:
+def _cells(table: FileTable, columns: list[int]) -> Iterator[tuple[int, Cell]]:
     """Yield the cells of those columns that are not missing, with their lines."""
-    for line, cells in layout.body:
-        yield from ((line, cells[j]) for j in columns if cells[j] not in missing)
-
-
-def _look_like_dates(labels: list[str]) -> bool:
-    found = {label for label in labels if not is_number(label) and _DATE_TEXT.search(label)}
-    return len(found) > max(1, len(labels) / 2)
+    for line, cells in table.body:
+        yield from ((line, cells[j]) for j in columns if not is_missing(cells[j], table.missing))
 
 
 def _fall_like_dates(labels: list[str]) -> bool:
@@ -148,31 +149,31 @@ def _fall_like_dates(labels: list[str]) -> bool:
     return bool((np.diff([float(label.replace(",", ".")) for label in labels]) < 0).all())
 
 
-def _warn_of_grouping(layout: Layout, j: int, missing: Missing, decimal: str) -> None:
+def _warn_of_grouping(table: FileTable, j: int, decimal: str) -> None:
     """Warn where only other columns say that the mark in every value groups thousands."""
     mark, cell = "," if decimal == "." else ".", None
-    for _, cell in _cells(layout, [j], missing):
+    for _, cell in _cells(table, [j]):
         if not isinstance(cell, str) or mark not in cell or number(cell, mark) is None:
             return
     if cell is not None:
         warn(
-            f"Every value of {layout.names[j]!r} is ambiguous: {cell!r} is read as "
+            f"Every value of {table.names[j]!r} is ambiguous: {cell!r} is read as "
             f"{spell(number(cell, decimal))}, since another column has the decimal mark "
             f"{decimal!r}. Confirm that with decimal={decimal!r}, or read this series alone with "
             f"columns=[...] and decimal={mark!r}."
         )
 
 
-def _counts_rows(layout: Layout, j: int) -> bool:
+def _counts_rows(table: FileTable, j: int) -> bool:
     """Say whether a column only numbers the rows, as R and pandas do."""
-    values = [number(row.cells[j], ".") for row in layout.body]
+    values = [number(row.cells[j], ".") for row in table.body]
     return any(values == list(range(first, first + len(values))) for first in (0, 1))
 
 
-def _check_unnamed(layout: Layout, j: int, needed: bool) -> None:
-    row = next((row for row in layout.body if row.cells[j] != ""), None)
+def _check_unnamed(table: FileTable, j: int, needed: bool) -> None:
+    row = next((row for row in table.body if row.cells[j] != ""), None)
     # A field past the header's last name may be half of a number, which shifts the others.
-    if row and (needed or not any(layout.names[j:])) and not _counts_rows(layout, j):
+    if row and (needed or not any(table.names[j:])) and not _counts_rows(table, j):
         raise ValueError(
             f"Column {j + 1} has no name, but holds {spell(row.cells[j])!r} on line {row.line}. "
             "Name it in the header, pass the right header_line=..., or look on that line for a "
@@ -180,9 +181,9 @@ def _check_unnamed(layout: Layout, j: int, needed: bool) -> None:
         )
 
 
-def _is_text(layout: Layout, j: int, missing: Missing) -> bool:
+def _is_text(table: FileTable, j: int) -> bool:
     """Tell remarks and codes from a series whose numbers cannot be read."""
-    cells = [cell for row in layout.body if (cell := row.cells[j]) not in missing]
+    cells = [cell for _, cell in _cells(table, [j])]
     if not cells or any(is_number(cell) or spell(cell)[0] in "#=" for cell in cells):
         return False
     return len(set(cells)) == 1 or 2 * sum(map(has_digit, cells)) < len(cells)

@@ -10,8 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_svar.data.labels import LONGEST_HOLIDAY, LabelError, read_labels, run_like_dates
-from pymc_svar.data.spellings import HUNDREDTHS, MONTHS, PLAIN, QUARTERS, Reading, readings, spell
+from pymc_svar.data.labels import (
+    HUNDREDTHS,
+    LONGEST_HOLIDAY,
+    MONTHS,
+    PLAIN,
+    QUARTERS,
+    DateStyle,
+    LabelError,
+    Reading,
+    read_labels,
+    readings,
+    run_like_dates,
+    spell,
+)
 
 MONTHS_IN_PERIOD = {"M": 1, "Q": 3, "Y": 12}
 _UNIT_OF_MONTHS = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
@@ -73,7 +85,8 @@ class Calendar:
             rows = np.flatnonzero(
                 (self.periods.start_time <= end) & (start <= self.periods.end_time)
             )
-            if len(rows) and end - start > 1.5 * _duration(self.periods[rows[0]]):
+            lengths = self.periods[rows].end_time - self.periods[rows].start_time
+            if len(rows) and end - start > 1.5 * lengths[0]:
                 raise ValueError(
                     f"The date {date!r} is longer than one period of the data. "
                     f"Name a single period, such as {self.label(rows[0])!r}."
@@ -107,18 +120,11 @@ class Calendar:
         return not period.start_time <= moved <= period.end_time
 
 
-def read_calendar(
-    index: pd.Index, name: str = "data", *, regular: bool = True, labels: pd.Index | None = None
-) -> Calendar:
-    """Check the index of the table called `name`: its order and gaps too, if it is `regular`.
-
-    `labels` are the dates as they were written, if `index` has been read from them.
-    """
-    _check_complete(index, name)
-    labels = index if labels is None else labels
-    if index.dtype.kind not in "iuf" or (regular and _is_coded(index)):
-        index = parse_index(index, name)
-
+def read_calendar(labels: pd.Index, name: str = "data", *, regular: bool = True) -> Calendar:
+    """Read the index of the table called `name`; check its order and gaps, if it is `regular`."""
+    _check_complete(labels, name)
+    are_dates = labels.dtype.kind not in "iuf" or (regular and _is_coded(labels))
+    index = parse_index(labels, name) if are_dates else labels
     if isinstance(index, pd.PeriodIndex):
         calendar = Calendar(index.to_timestamp(), index.copy())
     elif isinstance(index, pd.DatetimeIndex):
@@ -141,7 +147,7 @@ def parse_index(index: pd.Index, name: str) -> pd.Index:
         return index
     labels = [spell(label) for label in index]
     try:
-        dates = read_labels(labels) if labels else pd.DatetimeIndex([])
+        dates = read_labels(labels, DateStyle()) if labels else pd.DatetimeIndex([])
     except LabelError as error:
         raise ValueError(
             f"Cannot read the dates of `{name}`. {error} Convert them with "
@@ -209,7 +215,9 @@ def _check_spacing(calendar: Calendar, name: str) -> None:
             f"The dates of `{name}` must increase, but {calendar.label(row + 1)} comes after "
             f"{calendar.label(row)}. Sort them with .sort_index()."
         )
-    step, unit, longest = steps.min(), "period", 1.5 * steps.min()
+    step = steps.min()
+    unit = "period"
+    longest = 1.5 * step
     if periods is not None:
         code = periods.freqstr[0]
         if code not in "BDWMQY":
@@ -275,7 +283,3 @@ def _period(reading: Reading, frequency: str) -> pd.Period:
     # Quarters and years are the data's own, which may be fiscal.
     own = reading.span in ("Q", "Y") and frequency.startswith(reading.span)
     return pd.Period(str(period), frequency) if own else period
-
-
-def _duration(period: pd.Period) -> pd.Timedelta:
-    return period.end_time - period.start_time

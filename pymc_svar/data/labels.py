@@ -1,37 +1,95 @@
-"""A column of labels as dates, under the one convention that fits all of them."""
+"""Labels as dates: every way to read one, and the one convention that fits a whole column."""
 
+import calendar
 import contextlib
+import numbers
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pymc_svar.data.spellings import (
-    DAY_FIRST,
-    FRACTIONS,
-    MONTH_FIRST,
-    MONTHS,
-    PLAIN,
-    QUARTERS,
-    Reading,
-    in_year,
-    readings,
-)
-
+# The conventions that a label may follow. A plain one means only one thing.
+PLAIN, DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "plain", "day-first", "month-first", "year-first"
+MONTHS, QUARTERS, FRACTIONS = "months", "quarters", "fractions"
+HUNDREDTHS = "hundredths"  # months after a point, where 1965.10 has become 1965.1
 EXCEL = "excel"
 NAMED_FORMATS = (MONTHS, QUARTERS, FRACTIONS, EXCEL)
 LONGEST_HOLIDAY = 14  # days
 EXCEL_EPOCH = datetime(1899, 12, 30)
 
+# Not from the calendar module, whose names follow the locale.
+_NAMES = "january february march april may june july august september october november december"
+_NUMBER_OF = {
+    name[:length]: month
+    for month, name in enumerate(_NAMES.split(), 1)
+    for length in (3, len(name))
+} | {"sept": 9, "i": 1, "ii": 2, "iii": 3, "iv": 4}
+
+_PARTS = {
+    "Y": r"(?P<year>[12]\d{3})",
+    "C": r"(?P<year>(1[6-9]|2[0-2])\d\d)",  # among bare digits, only a likely year
+    "y": r"(?P<year>[12]\d{3}|\d\d)",
+    "m": r"(?P<month>\d\d?)",
+    "b": r"(?P<month>[a-z]{3,9})\.?",
+    "d": r"(?P<day>\d\d?)",
+    "q": r"(?P<quarter>0?[1-4])",
+    "_": r"[-/.:_, ]{0,2}",
+    "T": r"([ t]+(?P<hour>\d\d?)(:?(?P<minute>\d\d)(:?(?P<second>\d\d(\.\d+)?))?)?"
+    r" ?(?P<half>[ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?)?",
+}
+_PATTERNS = [
+    (convention, re.compile(re.sub("%(.)", lambda part: _PARTS[part[1]], pattern)))
+    for convention, pattern in [
+        (PLAIN, r"%Y[-/. ]%m[-/. ]%d%T"),
+        (PLAIN, r"%C(?P<month>\d\d)(?P<day>\d\d)(\.0+)?%T"),
+        (PLAIN, r"\d{4}-\d\d-\d\d/%Y-%m-%d"),  # a week is known by its end
+        (PLAIN, r"%Y-(?P<month>\d\d)"),
+        (PLAIN, r"%Y"),
+        (PLAIN, r"%y%_m%m"),
+        (PLAIN, r"%y%_q%q"),
+        (PLAIN, r"q%q[-/.:_ ]+%y"),
+        (PLAIN, r"%qq%_%y"),
+        (PLAIN, r"%Y%_(?P<quarter>i{1,3}|iv)"),
+        (PLAIN, r"%b%_%y"),
+        (PLAIN, r"%Y%_%b"),
+        (PLAIN, r"%d%_%b%_%y%T"),
+        (PLAIN, r"%b%_%d[-/, ]+%y%T"),
+        (PLAIN, r"%Y%_%b%_%d%T"),
+        (PLAIN, r"%Y年%m月(%d日)?"),
+        (DAY_FIRST, r"%d[-/.]%m[-/.]%y%T"),
+        (MONTH_FIRST, r"%m[-/.]%d[-/.]%y%T"),
+        (YEAR_FIRST, r"(?P<year>\d\d)[-/.]%m[-/.]%d%T"),
+        (MONTHS, r"%Y[-/.,:_ ]%m"),
+        (MONTHS, r"%m[-/.]%Y"),
+        (MONTHS, r"%C(?P<month>\d\d)(\.0+)?"),
+        (QUARTERS, r"%Y[-/.,:_ ]%q"),
+        (QUARTERS, r"%q[-/.]%Y"),
+        (QUARTERS, r"%C%q(\.0+)?"),
+    ]
+]
+_DECIMAL = re.compile(r"([12]\d{3})(?:[.,](\d+))?")
 _DATE_NAME = re.compile(
     r"(.*[ _.])?(dates?|period)|(sas|cal)?date[qm]?|(date)?time(stamp)?|obs|year|quarter|qtr|month"
     r"|yyyy(mm(dd)?|q)?|data|datum|fecha|jahr|monat|quartal|mois|année|período|periodo"
 )
 _SPANS = {"Y": "year", "Q": "quarter", "M": "month", "D": "day", "": "day"}
+
+
+class Reading(NamedTuple):
+    """One meaning of a label.
+
+    `span` is "Y", "Q", "M" or "D", or "" for an instant. A year of two digits is `short`, and
+    stands in the 2000s until the caller finds its century.
+    """
+
+    start: datetime
+    span: str
+    short: bool = False
 
 
 class LabelError(ValueError):
@@ -65,7 +123,7 @@ class DateStyle:
                 start = datetime.strptime(label, self.format).replace(tzinfo=None)
                 short = "%y" in self.format
                 year = 2000 + start.year % 100 if short else start.year
-                return {PLAIN: Reading(in_year(start, year), "", short)}
+                return {PLAIN: Reading(_in_year(start, year), "", short)}
             return {}
         found = readings(label)
         if self.dayfirst is not None and found.keys() & {DAY_FIRST, MONTH_FIRST}:
@@ -74,9 +132,28 @@ class DateStyle:
         return found
 
 
-def read_labels(labels: Sequence[str], style: DateStyle | None = None) -> pd.DatetimeIndex:
+def spell(label: Any) -> str:
+    """Write a label as text, and a whole number without a point."""
+    if isinstance(label, numbers.Real) and not isinstance(label, bool):
+        return f"{float(label):.15g}"
+    return " ".join(str(label).split())
+
+
+def readings(label: str) -> dict[str, Reading]:
+    """Return what `label` means under each convention that can read it."""
+    text = label.lower()
+    found = {}
+    for convention, pattern in _PATTERNS:
+        if match := pattern.fullmatch(text):
+            with contextlib.suppress(ValueError):  # no such month or day
+                found[convention] = _reading(match.groupdict())
+    if match := _DECIMAL.fullmatch(text):
+        found |= _decimal_readings(int(match[1]), match[2] or "0")
+    return found
+
+
+def read_labels(labels: Sequence[str], style: DateStyle) -> pd.DatetimeIndex:
     """Return the first instant of each label."""
-    style = style or DateStyle()
     if not style.format and (serials := _first_days(labels, style.epoch)):
         return pd.DatetimeIndex(serials)
     meanings = _common_readings(labels, style)
@@ -152,6 +229,40 @@ def join_parts(columns: Sequence[Sequence[str]], names: Sequence[str]) -> list[s
     mark = {"month": "m", "quarter": "q", "qtr": "q"}.get(names[1].lower(), ":")
     rows = ([re.sub(r"\.0+$", "", part) for part in row] for row in zip(*columns, strict=True))
     return [("-" if len(row) > 2 else mark if row[1].isdigit() else " ").join(row) for row in rows]
+
+
+def _in_year(moment: datetime, year: int) -> datetime:
+    last = calendar.monthrange(year, moment.month)[1]
+    return moment.replace(year=year, day=min(moment.day, last))
+
+
+def _reading(parts: dict[str, Any]) -> Reading:
+    year, month, quarter, day, hour = (
+        None if (part := parts.get(name)) is None else _NUMBER_OF.get(part) or int(part)
+        for name in ("year", "month", "quarter", "day", "hour")
+    )
+    if year is None or 0 in (month, day) or parts.get("month") == "iii":
+        raise ValueError
+    short = year < 100
+    start = datetime(year + 2000 * short, 3 * quarter - 2 if quarter else month or 1, day or 1)
+    if hour is None:
+        return Reading(start, "D" if day else "M" if month else "Q" if quarter else "Y", short)
+    if parts["half"]:
+        hour = hour % 12 + 12 * (parts["half"] == "pm")
+    start = start.replace(hour=hour, minute=int(parts["minute"] or 0))
+    return Reading(start + timedelta(seconds=float(parts["second"] or 0)), "", short)
+
+
+def _decimal_readings(year: int, digits: str) -> dict[str, Reading]:
+    found = {}
+    fraction = float(f"0.{digits}")
+    # Twelfths are saved rounded or cut short, to two places or more.
+    if abs(fraction - round(12 * fraction) / 12) < (0.007 if len(digits) < 3 else 0.002):
+        years, months = divmod(round(12 * fraction), 12)
+        found[FRACTIONS] = Reading(datetime(year + years, months + 1, 1), "M")
+    if len(digits.rstrip("0")) <= 2 and 1 <= round(100 * fraction) <= 12:
+        found[HUNDREDTHS] = Reading(datetime(year, round(100 * fraction), 1), "M")
+    return found
 
 
 def _serial(label: str, epoch: datetime) -> dict[str, Reading]:
@@ -235,7 +346,7 @@ def _starts(found: list[Reading], century: int) -> list[datetime]:
     years = np.unwrap([reading.start.year % 100 for reading in found], period=100)
     years += century - years.min() // 100 * 100
     return [
-        in_year(reading.start, int(year)) if reading.short else reading.start
+        _in_year(reading.start, int(year)) if reading.short else reading.start
         for reading, year in zip(found, years, strict=True)
     ]
 

@@ -7,9 +7,15 @@ from dataclasses import dataclass
 
 from pymc_svar._arguments import position
 from pymc_svar._limits import enforce
-from pymc_svar.data.cells import Cell, Missing, Row, has_digit, is_number
-from pymc_svar.data.labels import DateStyle, names_dates, run_like_dates, split_date_columns
-from pymc_svar.data.spellings import readings, spell
+from pymc_svar.data.cells import Cell, FileRow, has_digit, is_missing, is_number
+from pymc_svar.data.labels import (
+    DateStyle,
+    names_dates,
+    readings,
+    run_like_dates,
+    spell,
+    split_date_columns,
+)
 
 _SAMPLE = 200  # rows that show what a column holds
 _REMARK = re.compile(
@@ -23,33 +29,36 @@ _UNIT = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileTable:
     """A file's table, in rows of one width.
 
     Attributes
     ----------
     names : list of str
         Of every column; empty where the header is.
-    body : list of Row
+    body : list of FileRow
     dates : list of int
         The column of dates; or those of years, months and so on; or none.
-    notes : list of Row
+    notes : list of FileRow
         Titles, units and footnotes.
+    missing : set
+        The marks of a missing value.
     """
 
     names: list[str]
-    body: list[Row]
+    body: list[FileRow]
     dates: list[int]
-    notes: list[Row]
+    notes: list[FileRow]
+    missing: set[Cell]
 
 
-def find_layout(
-    rows: list[Row],
+def find_table(
+    rows: list[FileRow],
     header_line: int | None,
     dates: Sequence[str] | None,
     style: DateStyle,
-    missing: Missing,
-) -> Layout:
+    missing: set[Cell],
+) -> FileTable:
     """Find the table. Unless they are None, `header_line` (0 for none) and `dates` are given."""
     rows = _padded(rows)
     above = [row for row in rows if row.line <= (header_line or 0)]
@@ -81,13 +90,18 @@ def find_layout(
     else:
         columns = split_date_columns(names) or _numbered_dates(names, body, filled, style)
 
-    for row in above:
-        if row.line > (header.line if header else 0) and _is_lost(row, key, series, bool(columns)):
-            raise _stray(row, key)
-    for row in below:
-        if _holds_values(row, key, filled):
-            raise _stray(row, key)
-    return Layout(names, body, columns, [row for row in above + below if row is not header])
+    under_header = [row for row in above if header is None or row.line > header.line]
+    strays = [row for row in under_header if _is_lost(row, key, series, bool(columns))]
+    strays += [row for row in below if _holds_values(row, key, filled)]
+    if strays:
+        row = strays[0]
+        raise ValueError(
+            f"Line {row.line}, {_shown(row)}, holds numbers, but {spell(row.cells[key])!r} does "
+            f"not fit its column. Correct it, or pass skip_lines=[{row.line}] if it is no "
+            "observation."
+        )
+    notes = [row for row in above + below if row is not header]
+    return FileTable(names, body, columns, notes, missing)
 
 
 def tidy(name: Cell) -> str:
@@ -95,17 +109,17 @@ def tidy(name: Cell) -> str:
     return unicodedata.normalize("NFC", spell(name))
 
 
-def _padded(rows: list[Row]) -> list[Row]:
+def _padded(rows: list[FileRow]) -> list[FileRow]:
     rows = [row for row in rows if any(cell != "" for cell in row.cells)]
     if not rows:
         raise ValueError("The file is empty. Export it again.")
     width = max(len(row.cells) for row in rows)
     subject = "The number of cells, at a byte each,"
     enforce("file_bytes", width * len(rows), subject, "Save only the columns that you need")
-    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+    return [FileRow(line, cells + [""] * (width - len(cells))) for line, cells in rows]
 
 
-def _mostly(rows: list[Row], test: Callable[[Cell], bool]) -> list[int]:
+def _mostly(rows: list[FileRow], test: Callable[[Cell], bool]) -> list[int]:
     """List the columns that pass `test` in most of the rows that hold numbers."""
     sample = [row for row in rows[:: len(rows) // _SAMPLE + 1] if any(map(is_number, row.cells))]
     return [
@@ -116,11 +130,11 @@ def _mostly(rows: list[Row], test: Callable[[Cell], bool]) -> list[int]:
 
 
 def _key_column(
-    rows: list[Row],
-    rest: list[Row],
+    rows: list[FileRow],
+    rest: list[FileRow],
     spelled: list[int],
     dates: Sequence[str] | None,
-    missing: Missing,
+    missing: set[Cell],
 ) -> int:
     """Pick the column that tells observations from other rows: the dates, or the first numbers."""
     if dates and spelled:
@@ -136,7 +150,7 @@ def _key_column(
     candidates = (
         spelled
         or _mostly(rest, is_number)
-        or _mostly(rest, lambda cell: is_number(cell) or cell in missing)
+        or _mostly(rest, lambda cell: is_number(cell) or is_missing(cell, missing))
     )
     if not candidates:
         raise ValueError(
@@ -147,20 +161,20 @@ def _key_column(
 
 
 def _body(
-    rows: list[Row], key: int, is_date: Callable[[Cell], bool] | None, missing: Missing
+    rows: list[FileRow], key: int, is_date: Callable[[Cell], bool] | None, missing: set[Cell]
 ) -> tuple[int, int]:
     """Return the range from the first observation to the last."""
 
-    def observed(row: Row) -> bool:
+    def observed(row: FileRow) -> bool:
         cell = row.cells[key]
         if is_date:
             return is_date(cell)
-        return is_number(cell) or (cell in missing and any(map(is_number, row.cells)))
+        return is_number(cell) or (is_missing(cell, missing) and any(map(is_number, row.cells)))
 
-    def blank(row: Row) -> bool:
-        return not is_date and all(cell in missing for cell in row.cells)
+    def blank(row: FileRow) -> bool:
+        return not is_date and all(is_missing(cell, missing) for cell in row.cells)
 
-    def solid(row: Row) -> bool:
+    def solid(row: FileRow) -> bool:
         others = [cell for j, cell in enumerate(row.cells) if j != key]
         return observed(row) and (any(map(is_number, row.cells if alone else others)))
 
@@ -175,7 +189,7 @@ def _body(
     return first, last
 
 
-def _header(above: list[Row], key: int, series: list[int], body: list[Row]) -> Row:
+def _header(above: list[FileRow], key: int, series: list[int], body: list[FileRow]) -> FileRow:
     """Pick the row of names from among titles, descriptions and units."""
     ranked = []
     for row in above:
@@ -213,7 +227,7 @@ def _header(above: list[Row], key: int, series: list[int], body: list[Row]) -> R
 
 
 def _numbered_dates(
-    names: list[str], body: list[Row], filled: list[int], style: DateStyle
+    names: list[str], body: list[FileRow], filled: list[int], style: DateStyle
 ) -> list[int]:
     """Find dates that look like numbers, or cannot be read, by their name or their steps."""
     # In English, "data" is as likely to name values.
@@ -225,7 +239,7 @@ def _numbered_dates(
     return named[:1] or (filled[:1] if style.format else [])
 
 
-def _refuse_dates_across(rows: list[Row], style: DateStyle) -> None:
+def _refuse_dates_across(rows: list[FileRow], style: DateStyle) -> None:
     for row in rows:
         labels = [label for cell in row.cells if style.readings(label := spell(cell))]
         if len(labels) > max(3, len(row.cells) / 2) and run_like_dates(labels, style.epoch):
@@ -240,7 +254,7 @@ def _holds_date(corner: Cell) -> bool:
     return corner == "" or has_digit(corner)
 
 
-def _is_lost(row: Row, key: int, series: list[int], dated: bool) -> bool:
+def _is_lost(row: FileRow, key: int, series: list[int], dated: bool) -> bool:
     """Say whether a row under the header may be an observation, rather than units or codes."""
     corner = row.cells[key]
     if _REMARK.fullmatch(spell(corner)):
@@ -250,19 +264,12 @@ def _is_lost(row: Row, key: int, series: list[int], dated: bool) -> bool:
     return has_digit(corner) and any(has_digit(row.cells[j]) for j in series if j != key)
 
 
-def _holds_values(row: Row, key: int, filled: list[int]) -> bool:
+def _holds_values(row: FileRow, key: int, filled: list[int]) -> bool:
     """Say whether a row under the table is more than a footnote."""
     cells = [row.cells[j] for j in filled if j != key or len(filled) == 1]
     return any(re.match(r"\W{0,3}\d", spell(cell)) for cell in cells)
 
 
-def _stray(row: Row, key: int) -> ValueError:
-    return ValueError(
-        f"Line {row.line}, {_shown(row)}, holds numbers, but {spell(row.cells[key])!r} does not "
-        f"fit its column. Correct it, or pass skip_lines=[{row.line}] if it is no observation."
-    )
-
-
-def _shown(row: Row) -> str:
+def _shown(row: FileRow) -> str:
     text = ", ".join(spell(cell) for cell in row.cells if cell != "")
     return repr(text if len(text) <= 50 else f"{text[:47]}...")

@@ -5,27 +5,16 @@ import numbers
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import IO, Any, Literal
 
 import pandas as pd
 
 from pymc_svar._arguments import flag, one_of, warn, whole_number
-from pymc_svar._limits import enforce, limits
-from pymc_svar.data.cells import Missing, Row
+from pymc_svar.data.cells import FileRow, missing_marks
 from pymc_svar.data.columns import choose_series, read_index, read_values, refuse_unread_dates
-from pymc_svar.data.labels import NAMED_FORMATS, DateStyle
-from pymc_svar.data.layout import Layout, find_layout, tidy
-from pymc_svar.data.spellings import spell
-from pymc_svar.data.text import decode, split_rows
-from pymc_svar.data.workbook import sheet_rows
-
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password. Save it as xlsx or CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
-    b"<stata_dta>": "in Stata's format. Read it with pd.read_stata",
-    b"MATLAB ": "in MATLAB's format. Read it with scipy.io.loadmat",
-}
+from pymc_svar.data.files import read_content, sheet_rows, text_rows
+from pymc_svar.data.labels import NAMED_FORMATS, DateStyle, spell
+from pymc_svar.data.layout import FileTable, find_table, tidy
 
 
 def read_series(
@@ -113,7 +102,7 @@ def read_series(
     1999-07-01  1204.5  3.25
     """
     style = _date_style(dayfirst, date_format, century)
-    marks = Missing(_listed("missing", missing, (str, numbers.Real), "strings or numbers"))
+    marks = missing_marks(_listed("missing", missing, (str, numbers.Real), "strings or numbers"))
     wanted = None if columns is None else _names("columns", columns)
     date_names = None if dates is None else [] if dates is False else _names("dates", dates)
     if date_names and len(date_names) > 3:
@@ -129,37 +118,39 @@ def read_series(
     _check_text_options(decimal, separator, encoding)
 
     try:
-        content = _content(path)
+        content = read_content(path)
         if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
             rows, epoch = sheet_rows(content, sheet)
             style = replace(style, epoch=epoch)
             separator = code_page = None
         else:
-            rows, separator, code_page = _text_rows(content, separator, encoding, sheet)
+            rows, separator, code_page = text_rows(content, separator, encoding)
+            if sheet is not None:
+                raise ValueError("The file is text and has no sheets. Leave out `sheet`.")
         rows = [row for row in rows if row.line not in skipped]
-        layout = find_layout(rows, header_line, date_names, style, marks)
-        index = read_index(layout, style)
+        table = find_table(rows, header_line, date_names, style, marks)
+        index = read_index(table, style)
         if separator:
-            _check_lengths(rows, layout)
+            _check_lengths(rows, table)
         if dates is None and isinstance(index, pd.RangeIndex):
-            refuse_unread_dates(layout, wanted, marks)
-        chosen = choose_series(layout, wanted, marks)
-        values = read_values(layout, chosen, marks, decimal, separator)
+            refuse_unread_dates(table, wanted)
+        chosen = choose_series(table, wanted)
+        values = read_values(table, chosen, decimal, separator)
     except ValueError as error:
         name = path if isinstance(path, str | os.PathLike) else getattr(path, "name", "the file")
         raise ValueError(f"Cannot read {name}. {error}") from None
 
-    names = [layout.names[j] for j in chosen]
+    names = [table.names[j] for j in chosen]
     if code_page and (foreign := [name for name in names if not name.isascii()]):
         warn(
             f"The file does not state its encoding. It is read as {code_page}, which gives the "
             f"names {', '.join(map(repr, foreign))}. Confirm that with encoding={code_page!r}, or "
             "name another."
         )
-    if not layout.dates:
-        _warn_of_gap(layout, skipped)
+    if not table.dates:
+        _warn_of_gap(table, skipped)
     frame = pd.DataFrame(values, index, names).sort_index()
-    frame.attrs["notes"] = {line: list(map(spell, cells)) for line, cells in layout.notes}
+    frame.attrs["notes"] = {line: list(map(spell, cells)) for line, cells in table.notes}
     return frame
 
 
@@ -205,51 +196,21 @@ def _check_text_options(decimal: Any, separator: Any, encoding: Any) -> None:
         raise ValueError(f"Unknown encoding {encoding!r}. Name one such as 'cp1252'.") from None
 
 
-def _content(path: Any) -> bytes | str:
-    subject, remedy = "The size of the file in bytes", "Save only the series that you need"
-    if hasattr(path, "read"):
-        content = path.read(limits.file_bytes + 1)
-        enforce("file_bytes", len(content), f"{subject}, so far,", remedy)
-        return content
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"`path` must be a path or an open file, not {type(path).__name__}.")
-    if "://" in str(path):
-        raise ValueError("It is a web address. Download the file, and pass its path.")
-    with Path(path).expanduser().open("rb") as file:
-        enforce("file_bytes", os.fstat(file.fileno()).st_size, subject, remedy)
-        return _content(file)  # a pipe states no size
-
-
-def _text_rows(
-    content: bytes | str, separator: str | None, encoding: str | None, sheet: str | None
-) -> tuple[list[Row], str, str | None]:
-    """Return the rows, their separator, and any code page that was estimated."""
-    code_page = None
-    if isinstance(content, bytes):
-        for start, advice in _OTHER_FORMATS.items():
-            if content.startswith(start):
-                raise ValueError(f"The file is {advice}.")
-        content, code_page = decode(content, encoding)
-    if sheet is not None:
-        raise ValueError("The file is text and has no sheets. Leave out `sheet`.")
-    return *split_rows(content, separator), code_page
-
-
-def _check_lengths(rows: list[Row], layout: Layout) -> None:
+def _check_lengths(rows: list[FileRow], table: FileTable) -> None:
     """Refuse a line that is cut short, since there is no telling which field it lacks."""
-    needed = max((j + 1 for j, name in enumerate(layout.names) if name), default=0)
-    body = {row.line for row in layout.body}
+    needed = max((j + 1 for j, name in enumerate(table.names) if name), default=0)
+    body = {row.line for row in table.body}
     for line, cells in rows:
-        if line in body and len(layout.dates) < len(cells) < needed:
+        if line in body and len(table.dates) < len(cells) < needed:
             raise ValueError(
                 f"Line {line} has {len(cells)} fields, and the header {needed}. Keep the "
                 f"separator of each empty cell, or pass skip_lines=[{line}]."
             )
 
 
-def _warn_of_gap(layout: Layout, skipped: set[int]) -> None:
-    lines = {row.line for row in layout.body} | skipped
-    span = range(layout.body[0].line, layout.body[-1].line)
+def _warn_of_gap(table: FileTable, skipped: set[int]) -> None:
+    lines = {row.line for row in table.body} | skipped
+    span = range(table.body[0].line, table.body[-1].line)
     if gap := next((line for line in span if line not in lines), None):
         warn(
             f"Line {gap} is empty and is left out. The file has no dates, so check that no "

@@ -1,6 +1,13 @@
-"""Checked, read-only copies of the user's tables."""
+"""Checked, read-only copies of the user's tables.
 
+A table's dates are followed once: `_dates_to_index` finds their labels, and `read_calendar` reads
+and checks them.
+"""
+
+import datetime
 import numbers
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,10 +17,16 @@ import pandas as pd
 from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats
 from pymc_svar._limits import enforce
+from pymc_svar.data.cells import is_number
 from pymc_svar.data.dates import Calendar, parse_index, read_calendar
-from pymc_svar.data.frames import as_array, as_frame, refuse_categories, with_dates, written_dates
-from pymc_svar.data.labels import run_like_dates
-from pymc_svar.data.spellings import spell
+from pymc_svar.data.labels import (
+    join_parts,
+    names_dates,
+    readings,
+    run_like_dates,
+    spell,
+    split_date_columns,
+)
 
 
 @dataclass(frozen=True)
@@ -27,16 +40,16 @@ class Table:
 
 def read_data(data: Any) -> Table:
     """Check the endogenous series."""
-    given = as_frame(data, "data", "y")
+    given = _as_frame(data, "data", "y")
     if given is None:
         # As an array, another library's table would lose its names and dates.
-        if hasattr(data, "to_pandas") or (array := as_array(data, "data")).ndim not in (1, 2):
+        if hasattr(data, "to_pandas") or (array := _as_array(data, "data")).ndim not in (1, 2):
             raise TypeError(
                 "`data` must be a pandas DataFrame or an array of shape (rows, series), not this "
                 f"{type(data).__name__}. Convert it, as with .to_pandas()."
             )
         given = pd.DataFrame(array).add_prefix("y")
-    frame = with_dates(given, "data")
+    frame = _dates_to_index(given, "data")
     rows, n = frame.shape
     if n < 2 or rows < 2:
         raise ValueError(
@@ -45,7 +58,7 @@ def read_data(data: Any) -> Table:
         )
     remedy = "Transpose `data` if its rows are the series" if n > rows else "Use fewer"
     enforce("series", n, "The number of series", remedy)
-    calendar = read_calendar(frame.index, labels=written_dates(given, "data"))
+    calendar = read_calendar(frame.index)
     if n < given.shape[1]:
         calendar = replace(calendar, rows=given.index.copy())
     table = _as_table(frame, calendar, "data")
@@ -71,6 +84,113 @@ def read_proxies(proxies: Any, calendar: Calendar, lags: int) -> Table:
     return _aligned(proxies, calendar, lags, "proxies", "proxy", gaps=True)
 
 
+def with_dates(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Index a table by its column of dates, if it has one and its index only numbers the rows."""
+    dated = _dates_to_index(frame, name)
+    return frame if dated is frame else dated.set_axis(parse_index(dated.index, name))
+
+
+def refuse_categories(values: Any, subject: str) -> None:
+    """Refuse a categorical, whose categories would be taken for quantities."""
+    if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
+        raise TypeError(
+            f"{subject} is categorical. For an effect of each category, such as a season, pass "
+            "pd.get_dummies(..., drop_first=True) as `exog`, with .to_numpy() if it has no dates. "
+            "If the categories are quantities, convert them with .astype(float)."
+        )
+
+
+def _as_frame(given: Any, name: str, stem: str) -> pd.DataFrame | None:
+    """Return a table that names its columns as a DataFrame, and None for a plain array."""
+    if isinstance(given, str | os.PathLike):
+        raise TypeError(f"`{name}` must be a table, not a path. Pass svar.read_series(path).")
+    if isinstance(given, pd.Series):
+        return given.to_frame(stem if given.name is None else given.name)
+    if isinstance(given, pd.DataFrame):
+        return given
+    if isinstance(given, Mapping) or (isinstance(given, np.ndarray) and given.dtype.names):
+        try:
+            return pd.DataFrame(given)
+        except ValueError as error:
+            raise ValueError(f"`{name}` needs columns of one length each: {error}") from None
+    return None
+
+
+def _as_array(given: Any, name: str) -> np.ndarray:
+    """Return `given` as an array; pandas turns any masked cells into missing ones."""
+    refuse_categories(given, f"`{name}`")
+    try:
+        return np.asanyarray(given)
+    except ValueError:
+        raise ValueError(
+            f"The rows of `{name}` differ in length. Give each every column."
+        ) from None
+
+
+def _dates_to_index(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Put the dates in the index as they are written, from its levels or from columns."""
+    if isinstance(frame.index, pd.MultiIndex):
+        levels = frame.index.to_frame(index=False)
+        places = split_date_columns(_names(levels))
+        if len(places) != levels.shape[1]:
+            raise ValueError(
+                f"The index of `{name}` has several levels. Keep one row for each date and a "
+                "column for each series, with .unstack() or .droplevel()."
+            )
+        return frame.set_axis(_labels(levels, places))
+    places = _date_columns(frame, name) if frame.index.dtype.kind in "iuf" else []
+    others = [j for j in range(frame.shape[1]) if j not in places]
+    if not places or not others:
+        return frame
+    labels = pd.Index(_labels(frame, places) if len(places) > 1 else frame.iloc[:, places[0]])
+    if labels.dtype.kind in "iuf":
+        labels = labels.astype(object)  # as numbers, they would only count the rows
+    return frame.iloc[:, others].set_axis(labels)
+
+
+def _date_columns(frame: pd.DataFrame, name: str) -> list[int]:
+    names = _names(frame)
+    spelled = [j for j in range(len(names)) if _holds_dates(frame.iloc[:, j])]
+    if len(spelled) > 1:
+        raise ValueError(
+            f"`{name}` has several columns of dates: {', '.join(repr(names[j]) for j in spelled)}. "
+            "Keep one."
+        )
+    if spelled:
+        return spelled
+    # Under a name such as "time", numbers are dates only if they also advance as dates do.
+    named = [[j] for j, column in enumerate(names) if names_dates(column)]
+    for places in filter(None, [split_date_columns(names), *named]):
+        labels = _labels(frame, places)
+        if len(set(labels)) > len(labels) / 2 and run_like_dates(labels):
+            return places
+    # A mistyped date must raise an error, and not turn its column into a series.
+    return [j for j, column in enumerate(names) if column.lower() == "date"][:1]
+
+
+def _names(frame: pd.DataFrame) -> list[str]:
+    """Spell the columns' names; .reset_index() pads one to ('date', '') in a MultiIndex."""
+    levels = (column if isinstance(column, tuple) else (column,) for column in frame.columns)
+    return [" ".join(str(level) for level in own if level != "") for own in levels]
+
+
+def _holds_dates(column: pd.Series) -> bool:
+    if column.dtype.kind in "biuf":
+        return False
+    cells = column.dropna().iloc[:20]
+    found = sum(
+        isinstance(cell, datetime.date | pd.Period)
+        or (isinstance(cell, str) and not is_number(cell) and bool(readings(spell(cell))))
+        for cell in cells
+    )
+    return 2 * found > len(cells)
+
+
+def _labels(frame: pd.DataFrame, places: list[int]) -> list[str]:
+    parts = [list(map(spell, frame.iloc[:, j])) for j in places]
+    return join_parts(parts, [_names(frame)[j] for j in places])
+
+
 def _aligned(
     given: Any, calendar: Calendar, lags: int, name: str, stem: str, *, gaps: bool
 ) -> Table:
@@ -78,10 +198,14 @@ def _aligned(
     sample = Calendar(calendar.index[lags:], None if periods is None else periods[lags:])
     if given is None:
         frame = pd.DataFrame(index=sample.index)
-    elif (table := as_frame(given, name, stem)) is not None:
+    elif (table := _as_frame(given, name, stem)) is not None:
         if periods is not None or isinstance(table.index, pd.MultiIndex):
-            table = _dated(table, calendar, name)
-        own, wanted = read_calendar(table.index, name, regular=False), sample
+            table = _dates_to_index(table, name)
+        labels = table.index
+        if periods is not None and _are_coded_dates(labels, calendar):
+            labels = labels.astype(object)
+        own = read_calendar(labels, name, regular=False)
+        wanted = sample
         if own.periods is None and calendar.rows is not None and calendar.rows.is_unique:
             wanted = Calendar(calendar.rows[lags:], None)  # columns of the data's own frame
         rows = _matching_rows(own, wanted, name)
@@ -95,7 +219,7 @@ def _aligned(
             )
         frame = table.reset_index(drop=True).reindex(rows)
     else:
-        array = as_array(given, name)
+        array = _as_array(given, name)
         if array.ndim not in (1, 2) or len(array) != len(calendar.index):
             raise ValueError(
                 f"`{name}` has shape {array.shape}, but needs one row for each of the "
@@ -105,16 +229,11 @@ def _aligned(
     return _as_table(frame, sample, name, gaps=gaps)
 
 
-def _dated(table: pd.DataFrame, calendar: Calendar, name: str) -> pd.DataFrame:
-    """Find the dates of a table that goes with dated data, also where they are numbers."""
-    table = with_dates(table, name)
-    if (
-        table.index.dtype.kind in "iuf"
-        and not (calendar.rows is not None and table.index.isin(calendar.rows).all())
-        and run_like_dates([spell(label) for label in table.index])
-    ):
-        return table.set_axis(parse_index(table.index, name))
-    return table
+def _are_coded_dates(labels: pd.Index, data: Calendar) -> bool:
+    """Say whether numbers such as 196501 are dates, and not the index of the data's own frame."""
+    if labels.dtype.kind not in "iuf" or (data.rows is not None and labels.isin(data.rows).all()):
+        return False
+    return run_like_dates([spell(label) for label in labels])
 
 
 def _matching_rows(own: Calendar, wanted: Calendar, name: str) -> np.ndarray:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from pymc_svar.analysis.labelled import read_probs
 from pymc_svar.data.dates import parse_index, read_calendar
-from pymc_svar.data.frames import with_dates
+from pymc_svar.data.table import with_dates
 from pymc_svar.plots.bands import draw_models, labels_of, read_models
 from pymc_svar.plots.panels import dress, finish, make_panels
 
