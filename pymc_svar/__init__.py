@@ -26,17 +26,18 @@ from pymc_svar.plots.forecasts import plot_forecast
 from pymc_svar.plots.responses import plot_responses
 from pymc_svar.reduced_form.minnesota import Minnesota
 from pymc_svar.reduced_form.priors import Diffuse, Jeffreys, NormalInverseWishart
-from pymc_svar.restrictions.nonlinear import largest_contribution, variance_share
 from pymc_svar.restrictions.vocabulary import (
     a0,
     cumulative_irf,
     instrumented_by,
     irf,
+    largest_contribution,
     largest_shock,
     long_run,
     proxy,
     recursive,
     shock,
+    variance_share,
 )
 
 __version__ = "0.1.0"

@@ -8,9 +8,9 @@ import numpy as np
 from pymc_svar._jit import Floats
 from pymc_svar.cone.cone import Cone
 from pymc_svar.reduced_form.phi import Phi
+from pymc_svar.restrictions.forms import Comparison
 from pymc_svar.restrictions.rows import in_range, rows_at
 from pymc_svar.restrictions.system import System, weight_matrix
-from pymc_svar.restrictions.written import Comparison
 
 NEEDS_A_SIGN = (
     "so its sign would be arbitrary. Add one that says which way a positive shock goes, such "

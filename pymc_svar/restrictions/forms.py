@@ -1,6 +1,7 @@
-"""The algebra of forms: sums, multiples, ratios, and the operators that compare them."""
+"""The algebra of forms: sums, multiples, ratios, and the restrictions that comparing them gives."""
 
 import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from pymc_svar._arguments import finite_array, warn
 from pymc_svar._jit import Floats
 from pymc_svar.restrictions.quantity import Quantity
-from pymc_svar.restrictions.written import Comparison, Inequality, RatioBounds, Restriction
+from pymc_svar.restrictions.written import Restriction
 
 Term = tuple[Floats, Quantity]
 
@@ -332,6 +333,33 @@ class Ratio(_Comparable):
     def _restrict(self, relation: str, other: Any) -> Restriction:
         bound = _number(self, other)
         return RatioBounds(self, ((relation, bound),), f"{self!r} {relation} {_spell(bound)}")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Restriction):
+    """``difference >= 0``, ``<= 0`` or ``== 0``."""
+
+    difference: Form
+    relation: str
+    text: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RatioBounds(Restriction):
+    """A ratio in the given relation to each of one or two numbers."""
+
+    ratio: Ratio
+    bounds: tuple[tuple[str, Floats], ...]
+    text: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inequality(Restriction):
+    """An expression in the given relation to each of one or two numbers; it is not a cone."""
+
+    expression: Expression
+    bounds: tuple[tuple[str, Floats], ...]
+    text: str
 
 
 def broadcast_shape(owner: object, shapes: list[tuple[int, ...]]) -> tuple[int, ...]:

@@ -11,18 +11,10 @@ from pymc_svar._jit import Floats
 from pymc_svar.cone.subspace import Layout, layout_of
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.restrictions.binding import BoundForm, bind, stack
-from pymc_svar.restrictions.forms import Form
+from pymc_svar.restrictions.forms import Comparison, Form, Inequality, RatioBounds
 from pymc_svar.restrictions.implied import implied_signs
 from pymc_svar.restrictions.rows import Program, compile_rows, generic_rows
-from pymc_svar.restrictions.written import (
-    Bundle,
-    Comparison,
-    Contribution,
-    Inequality,
-    RatioBounds,
-    Restriction,
-    restricts_nothing,
-)
+from pymc_svar.restrictions.written import Bundle, Contribution, Restriction, restricts_nothing
 
 _DIRECTION = {">=": 1.0, "<=": -1.0, "==": 0.0}
 _RELATION = {direction: relation for relation, direction in _DIRECTION.items()}

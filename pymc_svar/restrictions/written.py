@@ -1,13 +1,9 @@
-"""The kinds of restriction, as records of what the user wrote."""
+"""A restriction as the user wrote it; the kinds that compare forms stand beside the forms."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
-from pymc_svar._jit import Floats
 from pymc_svar.restrictions.quantity import Argument
-
-if TYPE_CHECKING:
-    from pymc_svar.restrictions.forms import Expression, Form, Ratio
 
 
 class Restriction:
@@ -24,33 +20,6 @@ class Restriction:
             "`a <= f <= b` or joined by `and` or `or`. List the restrictions one by one, or write "
             "`f.between(a, b)`."
         )
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Restriction):
-    """``difference >= 0``, ``<= 0`` or ``== 0``."""
-
-    difference: "Form"
-    relation: str
-    text: str
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class RatioBounds(Restriction):
-    """A ratio in the given relation to each of one or two numbers."""
-
-    ratio: "Ratio"
-    bounds: tuple[tuple[str, Floats], ...]
-    text: str
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Inequality(Restriction):
-    """An expression in the given relation to each of one or two numbers; it is not a cone."""
-
-    expression: "Expression"
-    bounds: tuple[tuple[str, Floats], ...]
-    text: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
