@@ -13,7 +13,7 @@ import pymc as pm
 
 from pymc_svar._arguments import finite_array, flag, warn, whole_number
 from pymc_svar.model._pymc.chains import check_convergence, couples_chains, join_chains
-from pymc_svar.parallel.worker import Outcome, run_chain, versions
+from pymc_svar.parallel.worker import ONE_CHAIN, Outcome, run_chain, versions
 
 _POLL_SECONDS, _FETCH_SECONDS = 1.0, 3600.0
 _REFUSED = {
@@ -205,9 +205,11 @@ def _speak(outcome: Outcome, said: set[Any]) -> None:
     for (text, category), place in outcome.warned.items():
         if (text, category) not in said:
             said.add((text, category))
-            if category is UserWarning:
-                warn(text)
-            else:
-                warnings.warn_explicit(text, category, *place)
+            # A chain that runs in this process has replaced the user's filters, until it ends.
+            with ONE_CHAIN:
+                if category is UserWarning:
+                    warn(text)
+                else:
+                    warnings.warn_explicit(text, category, *place)
     if outcome.error:
         raise outcome.error

@@ -15,7 +15,7 @@ import pymc as pm
 
 # PyTensor's compiler and Python's warning filters belong to the whole process. A chain holds the
 # GIL, so nothing is lost when the threads of one worker take turns.
-_ONE_CHAIN = threading.Lock()
+ONE_CHAIN = threading.Lock()
 
 
 @dataclass
@@ -44,7 +44,7 @@ def run_chain(
     The result depends on the arguments alone, so Dask can repeat the call if a worker is lost.
     """
     outcome = Outcome()
-    with _ONE_CHAIN, _recording(outcome):
+    with ONE_CHAIN, _recording(outcome):
         if versions() != expected:
             raise RuntimeError(
                 f"A worker has {versions()}, and this process has {expected}. Install the same "
@@ -88,6 +88,10 @@ def _recording(outcome: Outcome) -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always")  # the user's own filters decide, later
+        # PyTensor counts the references to a list before and after a call that it passes it to.
+        # Dask's profiler holds the frames that it samples, so it may keep that call's arguments
+        # alive. On a worker the count thus says nothing of what was compiled.
+        warnings.filterwarnings("ignore", "Detected reference count inconsistency", UserWarning)
         warnings.showwarning = record  # type: ignore[assignment]
         try:
             yield

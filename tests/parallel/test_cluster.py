@@ -4,13 +4,16 @@ import logging
 import os
 import sys
 import threading
+import time
 import warnings
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 import xarray as xr
 from clusters import local_client
+from pytensor.link.c import cvm
 from support import declare, sample, simulated
 
 import pymc_svar as svar
@@ -130,6 +133,45 @@ def test_the_warnings_of_other_threads_are_not_taken():
         other.start()
         other.join()
     assert list(outcome.warned) == [("ours", UserWarning)]
+
+
+def test_frames_held_by_the_workers_profiler_raise_no_false_alarm(client, monkeypatch):
+    CVM = getattr(cvm, "CVM", None) or pytest.skip("PyTensor has no C compiler")
+    held, construct, run = [], CVM.__init__, pm.sample
+
+    def sampled_by_the_profiler(self, *args, **kwargs):
+        held.append(sys._getframe())
+        construct(self, *args, **kwargs)
+
+    def compile_and_sample(**options):
+        x = pytensor.tensor.dscalar()
+        pytensor.function([x], x, mode=pytensor.compile.Mode("cvm", None))
+        return run(**options)
+
+    model, _ = declare(SIGNS, prior=svar.Jeffreys())
+    expected = sample(model, 40, chains=3)
+    monkeypatch.setattr(CVM, "__init__", sampled_by_the_profiler)
+    monkeypatch.setattr(pm, "sample", compile_and_sample)
+    with pytest.warns(UserWarning, match="reference count inconsistency"):
+        pm.sample(draws=2, tune=0, chains=1, model=model, quiet=True)
+    assert_same(on_cluster(client, model), expected)
+
+
+def test_the_users_filters_decide_while_another_chain_runs_in_this_process(client, monkeypatch):
+    calls, run = [], pm.sample
+
+    def warn_then_linger(**options):
+        calls.append(options)  # the trial, then the chains
+        if len(calls) == 2:
+            warnings.warn("from the first chain", stacklevel=1)
+        if len(calls) == 3:
+            time.sleep(1)
+        return run(**options)
+
+    monkeypatch.setattr(pm, "sample", warn_then_linger)
+    model, _ = declare(SIGNS, prior=svar.Jeffreys())
+    with pytest.raises(UserWarning, match="from the first chain"):  # warnings are errors here
+        on_cluster(client, model, 2, chains=2)
 
 
 def test_a_worker_with_other_releases_is_refused(client, monkeypatch):
