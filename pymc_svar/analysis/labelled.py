@@ -1,7 +1,7 @@
 """What the summaries, tables and plots of labelled results share."""
 
 import math
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import xarray as xr
@@ -31,6 +31,11 @@ def sample_dims(values: xr.DataArray | xr.Dataset) -> list[str]:
     return [dim for dim in SAMPLE if dim in values.dims]
 
 
+def has_draws(values: object) -> TypeGuard[xr.DataArray]:
+    """Whether `values` is an array over draws; one over chains alone is a summary."""
+    return isinstance(values, xr.DataArray) and not {"draw", "sample"}.isdisjoint(values.dims)
+
+
 def one_draw(values: xr.DataArray) -> xr.DataArray:
     """Return an array with the labels of one draw, to hold a summary."""
     per_draw = [name for name, coord in values.coords.items() if set(coord.dims) & set(SAMPLE)]
@@ -38,10 +43,10 @@ def one_draw(values: xr.DataArray) -> xr.DataArray:
 
 
 def as_matrix(values: object) -> tuple[xr.DataArray, Floats]:
-    """Return `values` with chain and draw first, and its numbers as (draws, elements)."""
-    if not isinstance(values, xr.DataArray) or "draw" not in values.dims or not values.size:
+    """Return `values` with the dims of its draws first, and its numbers as (draws, elements)."""
+    if not has_draws(values) or not values.size:
         raise TypeError(
-            "Expected a nonempty DataArray with a draw dim, such as "
+            "Expected a nonempty DataArray with a draw dim or a stacked sample dim, such as "
             "shocks.impulse_responses(idata, horizon) returns."
         )
     if "bound" in values.dims:

@@ -11,7 +11,7 @@ import xarray as xr
 from pymc_svar._arguments import finite_array
 from pymc_svar._jit import Floats, Integers, kernel
 from pymc_svar._limits import enforce
-from pymc_svar.analysis.labelled import BOUND, draws_needed, sample_dims
+from pymc_svar.analysis.labelled import BOUND, draws_needed, has_draws, one_draw, sample_dims
 
 _PER_DRAW = ("certified", "position")
 # Doubles that a summary copies at once.
@@ -212,6 +212,10 @@ def matching_values(bounds: xr.DataArray, values: xr.DataArray) -> xr.DataArray:
     if not isinstance(values, xr.DataArray):
         raise TypeError(f"Expected the values as a DataArray, not {type(values).__name__}.")
     try:
+        if "sample" in lower.dims and "sample" not in values.dims:
+            values = values.stack(sample=("chain", "draw"))
+        if "sample" in values.dims and "sample" not in lower.dims:
+            values = values.unstack("sample")
         for dim in values.dims:
             if dim in lower.coords and not np.array_equal(values[dim].values, lower[dim].values):
                 values = values.sel({dim: lower[dim].values})
@@ -245,17 +249,18 @@ def matching_values(bounds: xr.DataArray, values: xr.DataArray) -> xr.DataArray:
 
 def _runs(array: xr.DataArray) -> list[dict[str, slice]]:
     """Split the draws, so that working arrays stay small."""
-    count = array.sizes["draw"]
+    dim = sample_dims(array)[-1]
+    count = array.sizes[dim]
     step = 1 + _BLOCK * count // max(4 * array.size, 1)
-    return [{"draw": slice(first, first + step)} for first in range(0, count, step)]
+    return [{dim: slice(first, first + step)} for first in range(0, count, step)]
 
 
 def _checked(bounds: object) -> xr.DataArray:
     """Return valid `bounds` in memory; lazy ones are computed once, with their coordinates."""
     if (
-        not isinstance(bounds, xr.DataArray)
+        not has_draws(bounds)
         or bounds.sizes.get("bound") != 2
-        or not bounds.sizes.get("draw")
+        or not all(bounds.sizes[dim] for dim in sample_dims(bounds))
     ):
         raise TypeError(
             "`bounds` must be a DataArray with draw and bound dims, such as "
@@ -280,7 +285,7 @@ def _summarise(bounds: xr.DataArray, statistic: Callable[[Floats, Floats], Any])
     sample = sample_dims(bounds)
     ordered = bounds.transpose("bound", ..., *sample)
     count = math.prod(bounds.sizes[dim] for dim in sample)
-    result = ordered.drop_vars(_PER_DRAW, errors="ignore").isel(dict.fromkeys(sample, 0), drop=True)
+    result = one_draw(ordered.drop_vars(_PER_DRAW, errors="ignore"))
     values, ends = ordered.values[:, None], np.empty((2, result.size // 2))
     step = 1 + _BLOCK // (2 * count)
     for first in range(0, ends.shape[1], step):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pymc_svar.analysis.labelled import has_draws
 from pymc_svar.analysis.summaries import simultaneous_bands
 from pymc_svar.plots.panels import BLUE, as_grid
 
@@ -28,7 +29,7 @@ def read_models(
     models: Any = given if several else {"": given}
     if not 0 < len(models) <= len(_STYLES):
         raise ValueError(f"A plot can show 1 to {len(_STYLES)} models, not {len(models)}.")
-    if "draw" not in getattr(next(iter(models.values())), "dims", ()):
+    if not has_draws(next(iter(models.values()))):
         raise TypeError(
             f"`{name}` must be a DataArray with draw and {dims[-1]} dims, such as "
             f"shocks.{source}(...) returns, or a dict that starts with one."

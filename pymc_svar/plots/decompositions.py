@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar.analysis.decompositions import BASELINE, OTHER
+from pymc_svar.analysis.labelled import sample_dims
 from pymc_svar.plots.panels import as_grid, dress, finish, make_panels
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def plot_variance_decomposition(
     from matplotlib.ticker import PercentFormatter
 
     grid = as_grid("shares", shares, ("shock", "series", "horizon"), "variance_decomposition")
-    means = grid.mean(("chain", "draw"), skipna=False)
+    means = grid.mean(sample_dims(grid), skipna=False)
     if means.min() < 0 or means.sum("shock").max() > 1 + 1e-9:
         raise ValueError(
             "`shares` must lie between 0 and 1 and sum to at most 1 over the shocks. Pass the "
@@ -105,12 +106,12 @@ def plot_historical_decomposition(
     figure, panels = make_panels(grid.sizes["series"], 1, axes, wide=True)
     for i, ax in enumerate(panels):
         own = grid.isel(series=i).isel(shock=shown)
-        entries = _stack(ax, own.reduce(np.median, ("chain", "draw")))
-        total = np.median(own.values.sum(axis=2), axis=(0, 1))
+        entries = _stack(ax, own.reduce(np.median, sample_dims(own)))
+        total = np.median(own.values.sum(axis=-2).reshape(-1, len(dates)), axis=0)
         marker, label = "o" if len(dates) == 1 else None, "Total of these shocks"
         ax.plot(dates, total, color="black", linewidth=0.9, marker=marker, label=label)
         dress(ax, own["series"].item(), dates)
-    kind = "Median contributions" if grid.shape[:2] != (1, 1) else "Contributions"
+    kind = "Median contributions" if max(grid.shape[:-3]) > 1 else "Contributions"
     title = f"{kind} to the deviation from the baseline"
     return finish(figure, panels, axes is None, legend, title=title, entries=entries)
 

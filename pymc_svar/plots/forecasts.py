@@ -114,9 +114,10 @@ def _joined(paths: xr.DataArray, data: pd.Series) -> xr.DataArray:
 
 
 def _mark_conditions(ax: Any, paths: xr.DataArray) -> None:
-    held = np.ptp(paths.values, axis=(0, 1)) == 0
+    drawn = paths.values.reshape(-1, paths.sizes["date"])
+    held = np.ptp(drawn, axis=0) == 0
     named = paths["series"].item() in json.loads(paths.attrs.get("conditioned", "[]"))
-    if named and held.any() and paths.size > len(held):
-        dates, values = paths["date"].values[held], paths.values[0, 0, held]
+    if named and held.any() and len(drawn) > 1:
+        dates, values = paths["date"].values[held], drawn[0, held]
         style = {"markersize": 4, "markerfacecolor": "white", "markeredgecolor": "black"}
         ax.plot(dates, values, "o", label="Condition", **style)

@@ -51,21 +51,22 @@ def make_panels(
 
 
 def as_grid(name: str, array: object, dims: tuple[str, ...], source: str) -> xr.DataArray:
-    """Return `array` with dims (chain, draw, *dims), restoring those that a selection dropped."""
+    """Return `array` with dims (chain, draw, *dims) or (sample, *dims), restoring dropped ones."""
     if not isinstance(array, xr.DataArray) or dims[-1] not in array.dims or not array.size:
         raise TypeError(
             f"`{name}` must be a nonempty DataArray with draw and {dims[-1]} dims, such as "
             f"shocks.{source}(...) returns."
         )
-    for dim in ("chain", "draw", *dims):
+    dims = ("sample", *dims) if "sample" in array.dims else ("chain", "draw", *dims)
+    for dim in dims:
         if dim not in array.dims:
             array = array.expand_dims(dim if dim in array.coords else {dim: [""]})
-    if extra := set(array.dims) - {"chain", "draw", *dims}:
+    if extra := set(array.dims) - set(dims):
         raise ValueError(f"`{name}` has extra dims {sorted(map(str, extra))}. Select with .sel.")
     places = array[dims[-1]].values
     if (places[1:] < places[:-1]).any():
         array = array.sortby(dims[-1])
-    return array.compute().transpose("chain", "draw", *dims)  # once, if it is lazy
+    return array.compute().transpose(*dims)  # once, if it is lazy
 
 
 def dress(ax: Any, title: object, places: np.ndarray, *, zero: bool = True) -> None:

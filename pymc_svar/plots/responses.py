@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_svar._arguments import flag
-from pymc_svar.analysis.labelled import read_probs
+from pymc_svar.analysis.labelled import read_probs, sample_dims
 from pymc_svar.analysis.robust import matching_values, posterior_mean_set, robust_interval
 from pymc_svar.plots.bands import draw_models, labels_of, read_models
 from pymc_svar.plots.panels import RED, dress, finish, make_panels
@@ -132,7 +132,9 @@ def _robust_curves(bounds: Any, responses: xr.DataArray, level: float) -> dict[s
             raise ValueError(f"No {dim} of `bounds` is among the responses. Bound those instead.")
         bounds = bounds.isel({dim: shown})
     bounds = bounds.sortby("horizon").transpose(..., *_DIMS, "bound")
-    matching_values(bounds, responses if "chain" in bounds.dims else responses.squeeze("chain"))
+    if responses.sizes.get("chain") == 1 and sample_dims(bounds) == ["draw"]:
+        responses = responses.squeeze("chain")
+    matching_values(bounds, responses)
     note = "" if bounds.coords.get("certified", np.True_).all() else ", not certified"
     curves = {
         "Set of posterior means": posterior_mean_set(bounds),
