@@ -21,7 +21,8 @@ def summary_table(
     Parameters
     ----------
     values : xarray.DataArray, dims (chain, draw, ...), or a dict of them
-        Use ``.sel`` to choose the rows. The keys of a dict become the level ``model``.
+        Use ``.sel`` to choose the rows. The keys of a dict become the level ``model``, and
+        the rows keep the labels that all its entries have.
     probs : float or list of float
         Posterior probability of each equal-tailed band.
 
@@ -44,10 +45,7 @@ def summary_table(
     (['shock', 'series', 'horizon'], ['mean', 'median', 'lower_90', 'upper_90'])
     """
     if isinstance(values, Mapping) and values and not hasattr(values, "dims"):
-        tables = {name: summary_table(array, probs) for name, array in values.items()}
-        if len({tuple(table.index.names) for table in tables.values()}) > 1:
-            raise ValueError("The models' results have different dims. Tabulate them one by one.")
-        return pd.concat(tables, names=["model"])
+        return _join({name: summary_table(array, probs) for name, array in values.items()})
 
     values, matrix = as_matrix(values)
     points = {"median": 0.5}
@@ -72,3 +70,19 @@ def summary_table(
         levels.insert(dims.index("date") + 1, "period", levels["date"].map(own))
         index = pd.MultiIndex.from_frame(levels)
     return pd.DataFrame(columns, index if index.nlevels > 1 else index.get_level_values(0))
+
+
+def _join(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Stack the tables, under the levels of their indexes that all of them have."""
+    indexes = [table.index for table in tables.values()]
+    shared = [name for name in indexes[0].names if all(name in own.names for own in indexes)]
+    rows = []
+    for name, table in tables.items():
+        labels = [[name] * len(table), *map(table.index.get_level_values, shared)]
+        index = pd.MultiIndex.from_arrays(labels, names=["model", *shared])
+        # Only a level that does not tell the rows apart, such as a scalar's horizon, can be spared.
+        if index.nunique() < table.index.nunique():
+            raise ValueError("The models' results have different dims. Tabulate them one by one.")
+        rows.append(table.set_axis(index))
+    joined = pd.concat(rows)
+    return joined if shared else joined.set_axis(joined.index.get_level_values(0))

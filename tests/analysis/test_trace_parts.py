@@ -254,3 +254,36 @@ def test_one_draw_of_a_stacked_result_is_plotted(fitted):
         expected, expected_titles = drawn(plot(result.sel(chain=1, draw=3)))
         np.testing.assert_array_equal(ours, expected)
         assert titles == expected_titles
+
+
+def test_a_table_of_several_results_keeps_the_labels_that_they_share(fitted, tmp_path):
+    shocks, idata = fitted
+    responses = shocks.impulse_responses(idata, 2)
+    scalars = {
+        "impacts": shocks.evaluate(idata, "policy", svar.irf("output") / svar.irf("prices")),
+        "equation": shocks.evaluate(idata, "policy", svar.a0("output") / svar.a0("prices")),
+    }
+    term = {
+        "term": shocks.structural_equation(idata.sel(draw=[0], chain=0), "policy", "rate")[:, 0]
+    }
+    plain = {"plain": idata.sample_stats["empty_sets"]}
+    paths = {
+        "path": responses.sel(series="rate"),
+        "form": shocks.evaluate(idata, "policy", OUTPUT),
+        "point": responses.sel(horizon=1, series="money"),
+    }
+    for entries, levels in [
+        (scalars, ["shock", "series"]),
+        (scalars | term, ["shock"]),
+        (scalars | plain, []),
+        (paths, ["series", "shock", "horizon"]),
+    ]:
+        table = svar.summary_table(entries)
+        assert list(table.index.names) == ["model", *levels]
+        for name, values in entries.items():
+            expected = values.median([dim for dim in SAMPLE if dim in values.dims])
+            np.testing.assert_allclose(table.loc[[name], "median"], expected.values.ravel())
+        svar.write_table(table, tmp_path / "table.tex")
+    assert ("form", "output", "policy", 2) in table.index
+    with pytest.raises(ValueError, match="different dims"):
+        svar.summary_table(scalars | paths)
