@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+import xarray as xr
 from saved_model import SERIES, SHOCK, declare, inputs, restrictions
 from support import ROOT, sample, simulated
 
@@ -220,3 +221,21 @@ def test_other_hyperparameters_of_a_minnesota_prior_are_refused():
     ]:
         with pytest.raises(ValueError, match=message):
             minnesota(**changes)[1].shock_series(idata)
+
+
+def test_draws_can_be_shared_without_the_data(tmp_path):
+    data, path = simulated(), tmp_path / "draws.nc"
+    with pm.Model() as model:
+        var = svar.VAR("var", data, lags=2, prior=svar.Jeffreys())
+        shocks = svar.Shocks("shocks", var, {"policy": [svar.irf("rate") >= 0]})
+    idata = sample(model, 5, chains=2)
+    np.testing.assert_array_equal(idata["observed_data"]["var_y"], data[2:])
+
+    names = ["var_B", "var_Sigma", "shocks_Q", "shocks_impact"]
+    az.extract(idata, var_names=names, combined=False).to_netcdf(path)
+    with xr.open_datatree(path) as saved:
+        assert not saved.children
+        assert set(saved.data_vars) == set(names)
+        assert not any("fingerprint" in name or "date" in name for name in saved.coords)
+    shared = shocks.historical_decomposition(xr.load_dataset(path))
+    xr.testing.assert_allclose(shared, shocks.historical_decomposition(idata))
