@@ -11,7 +11,7 @@ from pymc_svar._arguments import position
 from pymc_svar._jit import Floats
 from pymc_svar.data.dates import Calendar
 from pymc_svar.data.future import find
-from pymc_svar.data.table import with_dates
+from pymc_svar.data.table import refuse_categories, with_dates
 from pymc_svar.reduced_form.design import Design
 
 
@@ -79,6 +79,7 @@ def _exog_columns(exog: Any, names: list[str], steps: int) -> dict[str, Any]:
                 f"{', '.join(names)}."
             )
         return {name: given[name] for name in names}
+    refuse_categories(exog, "`exog`")
     array = np.asanyarray(exog)
     if array.shape != (steps, len(names)) and (array.shape, len(names)) != ((steps,), 1):
         raise ValueError(
@@ -90,6 +91,7 @@ def _exog_columns(exog: Any, names: list[str], steps: int) -> dict[str, Any]:
 
 def _path(given: Any, future: Calendar, subject: str, *, strict: bool) -> Floats:
     """Read values by date, or in order from the first step. `strict` refuses other dates."""
+    refuse_categories(given, subject)
     steps = len(future.index)
     out = np.full(steps, np.nan)
     if not isinstance(given, pd.Series | Mapping):

@@ -201,6 +201,23 @@ def test_bad_requests(run, options, message):
         run[0].forecast(run[1], **({"steps": 3, "exog": EXOG} | options))
 
 
+@pytest.mark.parametrize("form", ["bare", "index", "series", "frame"])
+@pytest.mark.parametrize("argument", ["exog", "conditions"])
+def test_a_categorical_future_is_refused(argument, form):
+    name = "world_rate" if argument == "exog" else "rate"
+    draws = made_up(1, exog=EXOG["world_rate"] if argument == "exog" else None)
+
+    def paths(dtype):
+        path = pd.Series([1, 2, 1], EXOG.index[120:123], dtype, name)
+        bare = path.array if argument == "exog" else {name: path.array}
+        forms = {"bare": bare, "index": {name: pd.Index(path)}, "series": {name: path}}
+        return forecast(draws, **{argument: forms.get(form, path.to_frame())})
+
+    with pytest.raises(TypeError, match=f"`{argument}` is categorical.*astype"):
+        paths("category")
+    assert np.isfinite(paths(float)).all()
+
+
 def stamps(rule, start="2001-01-01"):
     return pd.DatetimeIndex(pd.date_range(start, periods=74, freq=rule).to_numpy())
 
