@@ -17,7 +17,7 @@ from pymc_svar.model.unrestricted import Unrestricted
 from pymc_svar.reduced_form.design import Design, build_design
 from pymc_svar.reduced_form.minnesota import Minnesota, MinnesotaFamily
 from pymc_svar.reduced_form.posterior import conjugate_posterior
-from pymc_svar.reduced_form.priors import ConjugatePrior, Diffuse
+from pymc_svar.reduced_form.priors import ConjugatePrior, Diffuse, Jeffreys
 from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.reduced_form.proxies import proxy_windows
 from pymc_svar.reduced_form.strength import proxy_strength, warn_of_weak_proxies
@@ -105,7 +105,8 @@ class VAR:
         model = current_model("VAR")
         self.name = reserve(model, name, _SUFFIXES + (() if proxies is None else ("g", "proxy")))
         self._prior = Diffuse() if prior is None else prior
-        design = build_design(data, lags, constant, exog, proxies)
+        proper = not isinstance(prior, Diffuse | Jeffreys | None)
+        design = build_design(data, lags, constant, exog, proxies, proper)
         kind, parents, stand_in = _read_prior(self._prior, design)
         check_parents(model.root, parents)
         posterior = conjugate_posterior(design, stand_in)

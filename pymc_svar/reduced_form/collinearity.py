@@ -52,10 +52,13 @@ def refuse_dependent(columns: Floats, names: Sequence[str]) -> None:
         )
 
 
-def check_equations(regression: Floats, names: Sequence[str], n: int, lags: int) -> None:
+def check_equations(
+    regression: Floats, names: Sequence[str], n: int, lags: int, proper_prior: bool
+) -> None:
     """Name an identity among the columns of ``[x y]``, the last `n` of which are the series.
 
-    One that holds exactly among the regressors alone is left to the prior, which may be proper.
+    It is refused only where a flat prior would make a shock of rounding error. One that holds
+    exactly among the regressors alone is left to the prior.
     """
     k = len(names) - n
     # In this order, an identity is found in its shortest form: `exog`, the series, their lags.
@@ -66,9 +69,18 @@ def check_equations(regression: Floats, names: Sequence[str], n: int, lags: int)
     series = range(exog.stop, exog.stop + n)
     for identity in _identities(columns):
         if any(j in series for j in identity.places):
-            if identity.exact:
+            finding = _describe(identity, labels, series)
+            remedy = "Drop one of these columns; its results follow from those of the others."
+            if not proper_prior and identity.exact:
                 refuse_dependent(regression, names)
-            _report(identity, columns, labels, series, "One of the VAR's shocks")
+            if not proper_prior and _leaves_only_rounding(identity, columns, regression[:, :k]):
+                raise ValueError(
+                    f"{finding} One of the VAR's shocks would be rounding error. {remedy}"
+                )
+            warn(
+                f"{finding} The data probably have fewer shocks than the VAR, whose extra one "
+                f"then comes from the prior or from rounding, and can distort the others. {remedy}"
+            )
             return
         if not identity.exact:
             warn(
@@ -78,7 +90,7 @@ def check_equations(regression: Floats, names: Sequence[str], n: int, lags: int)
 
 
 def check_proxies(proxies: Table) -> None:
-    """Name a near identity among proxies that are observed at the same dates."""
+    """Warn of a near identity among proxies; it does harm only if the shocks use them all."""
     observed = np.isfinite(proxies.values).T
     for dates in np.unique(observed, axis=0):
         members = np.flatnonzero((observed == dates).all(axis=1))
@@ -86,21 +98,22 @@ def check_proxies(proxies: Table) -> None:
         labels = ["", *(proxies.names[j] for j in members)]
         identity = next(_identities(columns), None)
         if identity and not identity.exact:  # an exact one is refused with the proxies' windows
-            _report(identity, columns, labels, range(1, len(labels)), "One of the instruments")
+            warn(
+                f"{_describe(identity, labels, range(1, len(labels)))} Restrictions that use all "
+                "of these proxies would probably take rounding error for an instrument. Drop one."
+            )
 
 
-def _report(
-    identity: Identity, columns: Floats, labels: list[str], subjects: range, victim: str
-) -> None:
-    """Refuse an identity whose error can only be rounding, and warn of any other."""
-    terms = columns[:, identity.places] * identity.weights
-    rounding = np.linalg.norm(_rounding_errors(columns[:, identity.places]) * identity.weights)
-    negligible = _FINEST * np.linalg.norm(np.diff(terms, axis=0).std(axis=0))
-    finding = _describe(identity, labels, subjects)
-    remedy = "Drop one of these columns; its results follow from those of the others."
-    if identity.exact or identity.error < min(_MARGIN * rounding, negligible):
-        raise ValueError(f"{finding} {victim} would be rounding error. {remedy}")
-    warn(f"{finding} {victim} is probably rounding error. {remedy}")
+def _leaves_only_rounding(identity: Identity, columns: Floats, regressors: Floats) -> bool:
+    """Whether the identity's error can only be rounding, and the VAR's equations can fit it."""
+    involved = columns[:, identity.places]
+    rounding = np.linalg.norm(_rounding_errors(involved) * identity.weights)
+    negligible = _FINEST * np.linalg.norm(np.diff(involved * identity.weights, axis=0).std(axis=0))
+    # The first column is of ones, which a VAR without a constant may be unable to supply.
+    constant = columns[:, 0] * (identity.weights[0] if identity.places[0] == 0 else 0.0)
+    unfitted = constant - regressors @ np.linalg.lstsq(regressors, constant)[0]
+    is_fitted = np.sqrt(np.mean(unfitted**2)) < negligible
+    return bool(is_fitted and identity.error < min(_MARGIN * rounding, negligible))
 
 
 def _describe(identity: Identity, labels: list[str], subjects: range) -> str:

@@ -75,8 +75,10 @@ class Design:
         return self.calendar.label(row + self.lags)
 
 
-def build_design(data: Any, lags: int, constant: bool, exog: Any, proxies: Any = None) -> Design:
-    """Check the user's input and stack its lags."""
+def build_design(
+    data: Any, lags: int, constant: bool, exog: Any, proxies: Any = None, proper: bool = False
+) -> Design:
+    """Check the user's input and stack its lags; a `proper` prior can bear an identity in them."""
     lags = whole_number("lags", lags, least=1)
     enforce("lags", lags, "The number of lags", "Use fewer")
     table = read_data(data)
@@ -104,7 +106,7 @@ def build_design(data: Any, lags: int, constant: bool, exog: Any, proxies: Any =
     x.flags.writeable = False
     y = table.values[lags:]
     regressors = (*names, *outside.names)
-    check_equations(np.hstack([x, y]), (*regressors, *table.names), len(table.names), lags)
+    check_equations(np.hstack([x, y]), (*regressors, *table.names), len(table.names), lags, proper)
     observed = read_proxies(proxies, table.calendar, lags)
     check_proxies(observed)
     return Design(y, x, table.names, regressors, lags, table.calendar, observed)

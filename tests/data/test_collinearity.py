@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import data_file, declare, simulated
+from support import assert_mean, data_file, declare, sample, simulated, stacked
 
 import pymc_svar as svar
 from pymc_svar.reduced_form.design import build_design
@@ -20,9 +20,9 @@ def equation(text):
     return re.escape(f": {text}. ")
 
 
-@pytest.mark.parametrize("prior", [None, svar.Jeffreys(), svar.Minnesota(0.2)], ids=repr)
+@pytest.mark.parametrize("prior", [None, svar.Diffuse(), svar.Jeffreys()], ids=repr)
 @pytest.mark.parametrize("data", [RATES.astype("float32"), RATES.round(6)], ids=["single", "six"])
-def test_a_finely_rounded_spread_is_refused_under_every_prior(data, prior):
+def test_a_finely_rounded_spread_is_refused_under_a_flat_prior(data, prior):
     with pytest.raises(ValueError, match=equation("spread = long - short")):
         declare(None, data, prior=prior)
 
@@ -41,7 +41,7 @@ def test_a_finely_rounded_spread_is_refused_under_every_prior(data, prior):
 )
 def test_a_coarsely_rounded_spread_gives_a_warning_and_a_model(data):
     with pytest.warns(UserWarning, match="'long', 'short', 'spread' are collinear.*probably"):
-        model, _ = declare(None, data)
+        model, _ = declare(None, data, prior=svar.Jeffreys())
     assert "var_B" in model.named_vars
 
 
@@ -59,11 +59,10 @@ def test_a_coarsely_rounded_spread_gives_a_warning_and_a_model(data):
         ),
         ({"data": DATA, "exog": SPREAD}, "short = -spread + long"),
         ({"data": DATA, "exog": np.c_[np.zeros(200), SPREAD]}, "short = -exog1 + long"),
-        ({"data": simulated(200, seed=2), "proxies": RATES[50:]}, "spread = long - short"),
     ],
-    ids=["difference", "fourth difference", "constant", "exog", "beside a zero column", "proxies"],
+    ids=["difference", "fourth difference", "constant", "exog", "beside a zero column"],
 )
-def test_identities_with_lags_exog_and_proxies_are_named(inputs, text):
+def test_identities_with_lags_and_exog_are_named(inputs, text):
     def declare_rounded(decimals):
         rounded = {name: table.round(decimals) for name, table in inputs.items()}
         build_design(**{"lags": 4, "constant": True, "exog": None} | rounded)
@@ -74,14 +73,60 @@ def test_identities_with_lags_exog_and_proxies_are_named(inputs, text):
         declare_rounded(3)
 
 
-def test_an_exact_difference_is_refused_under_a_proper_prior():
-    data = DATA.assign(growth=DATA.output.diff())[1:]
-    with pytest.raises(ValueError, match=r"collinear.*'growth"):
-        declare(None, data, prior=svar.Minnesota(0.2))
+GROWTH = DATA.assign(growth=DATA.output.diff())[1:]
+IDENTITIES = {
+    "rounded spread": ({"data": RATES.round(6)}, "spread = long - short"),
+    "difference": ({"data": GROWTH}, "growth = output - output.L1"),
+    "rounded difference": ({"data": GROWTH.round(7)}, "growth = output - output.L1"),
+    "lag": ({"data": DATA.assign(last=DATA.money.shift())[1:]}, "last = money.L1"),
+    "exog": ({"data": DATA, "exog": SPREAD}, "short = -spread + long"),
+}
+
+
+@pytest.mark.parametrize(("inputs", "text"), IDENTITIES.values(), ids=IDENTITIES)
+def test_a_proper_prior_bears_an_identity_that_a_flat_one_cannot(inputs, text):
+    with pytest.raises(ValueError, match="collinear"):
+        declare(None, prior=svar.Jeffreys(), **inputs)
+    with pytest.warns(UserWarning, match=equation(text) + ".*comes from the prior"):
+        declare(None, prior=svar.Minnesota(0.2), **inputs)
+
+    # The posterior is the textbook's, in which the prior's scale keeps Sigma from collapsing.
+    data, exog = inputs["data"].to_numpy(), inputs.get("exog", DATA[[]][: len(inputs["data"])])
+    y, x = data[1:], np.column_stack([data[:-1], np.ones(len(data) - 1), exog[1:]])
+    (T, n), k = y.shape, x.shape[1]
+    prior = svar.NormalInverseWishart(np.zeros((n, k)), np.eye(k), np.eye(n), n + 2)
+    with pytest.warns(UserWarning, match=equation(text)):
+        model, _ = declare(None, lags=1, prior=prior, **inputs)
+    idata = sample(model, 500)
+    B = np.linalg.solve(x.T @ x + np.eye(k), x.T @ y).T
+    Sigma = (np.eye(n) + y.T @ y - B @ x.T @ y) / (T + 1)
+    assert_mean(stacked(idata, "var_B").reshape(500, -1), B.ravel())
+    assert_mean(stacked(idata, "var_Sigma").reshape(500, -1), Sigma.ravel())
+
+
+@pytest.mark.parametrize("decimals", [7, 15])
+def test_an_identity_that_needs_a_constant_is_refused_only_if_the_var_can_fit_it(decimals):
+    inputs = {"data": DATA.round(decimals), "exog": (SPREAD + 1).round(decimals)}
+    with pytest.raises(ValueError, match="collinear"):
+        declare(None, prior=svar.Jeffreys(), **inputs)
+    with pytest.warns(UserWarning, match=equation("short = -spread + long + 1")):
+        declare(None, prior=svar.Jeffreys(), constant=False, **inputs)
+
+
+def test_the_lags_of_a_rounded_identity_supply_its_constant():
+    data = DATA.assign(rest=100 - DATA.money * np.pi).round(7)
+    with pytest.raises(ValueError, match="would be rounding error"):
+        declare(None, data, prior=svar.Jeffreys(), constant=False)
+
+
+@pytest.mark.parametrize("decimals", [3, 7])
+def test_an_identity_among_proxies_gives_a_warning_since_some_may_go_unused(decimals):
+    with pytest.warns(UserWarning, match=equation("spread = long - short") + ".*instrument"):
+        build_design(simulated(200, seed=2), 4, True, None, RATES[50:].round(decimals))
 
 
 def test_an_identity_is_found_with_more_regressors_than_rows():
-    with pytest.raises(ValueError, match=equation("spread = long - short")):
+    with pytest.warns(UserWarning, match=equation("spread = long - short")):
         declare(None, RATES[:60].round(6), lags=12, prior=svar.Minnesota(0.2))
 
 
@@ -89,9 +134,9 @@ def test_an_identity_among_regressors_gives_a_warning_and_hides_no_other():
     exog = pd.DataFrame({"a": NOISE[:, 0], "b": 1 - NOISE[:, 0] / 3}, DATA.index).round(6)
     warning = equation("b = -0.333 * a + 1") + "Their coefficients"
     with pytest.warns(UserWarning, match=warning):
-        declare(None, DATA, exog=exog)
+        declare(None, DATA, exog=exog, prior=svar.Jeffreys())
     with pytest.warns(UserWarning, match=warning), pytest.raises(ValueError, match="spread ="):
-        declare(None, RATES.round(6), exog=exog)
+        declare(None, RATES.round(6), exog=exog, prior=svar.Jeffreys())
 
 
 SEASONS = np.eye(4)[np.arange(200) % 4]
