@@ -22,7 +22,7 @@ from pymc_svar.cone.sampling import AUTO
 from pymc_svar.cone.status import EMPTY, FLAT, OK, UNMIXED
 from pymc_svar.cone.subspace import reduce_cone
 from pymc_svar.reduced_form.process import ReducedForm
-from pymc_svar.restrictions.conflicts import Conflict, find_conflict
+from pymc_svar.restrictions.conflicts import find_conflict
 from pymc_svar.restrictions.identification import Identification
 
 _CUT, _PROPOSALS = 1e-9, 500
@@ -131,10 +131,9 @@ def diagnose(
         empty, nonempty = empty + np.sum(status == EMPTY), nonempty + np.sum(status == OK)
         unsampled += np.sum(status == UNMIXED)
         for draw in np.flatnonzero(status == EMPTY).tolist():
-            conflict = find_conflict(structure, [cone[draw] for cone in cones])
             own = [part[draw : draw + 1] for part in rows]
             terms = conditions and conditions.take([draw])
-            for key in _involved(identification, lesser, own, terms, conflict, rng):
+            for key in _involved(identification, lesser, own, terms, rng):
                 counts[written.index(key), 0] += 1
         for key, rest in lesser.items():
             without = rest.decide(rows, conditions, rng)
@@ -191,20 +190,22 @@ def _involved(
     lesser: dict[tuple[int, int], _Lesser],
     rows: list[Floats],
     conditions: Conditions | None,
-    conflict: Conflict,
     rng: np.random.Generator,
 ) -> set[tuple[int, int]]:
-    """List the restrictions with a sign row in the `conflict`, or a zero that it needs."""
+    """List the restrictions with a part in one draw's conflict, or a zero that it needs."""
     systems, structure = identification.systems, identification.structure
+    conflict, failing = find_conflict(structure, structure.extend(rows), conditions)
     involved = {(j, row.restriction) for j, sign in conflict for row in systems[j].signs[sign]}
+    if identification.nonlinear and conditions:
+        sources = identification.nonlinear.sources
+        involved |= {sources[c] for c in failing}
+        conditions = conditions.without(np.array([key not in involved for key in sources]))
     shocks = {j for j, _ in conflict}
     for key, rest in lesser.items():
-        # Without a conflict of signs, the set is a single point that fails a condition.
-        if conflict and rest.structure.zero_rows == structure.zero_rows:
+        if rest.structure.zero_rows == structure.zero_rows:
             continue
-        cones = rest.cones(rows)
-        if len(shocks) == 1:
-            (j,) = shocks
+        if len(shocks) == 1 and not failing:
+            (j,), cones = shocks, rest.cones(rows)
             r = rest.structure.families[j].layout.zero_rows
             signs = rows[j][0][:, [structure.zero_rows[j] + sign for _, sign in conflict]]
             relaxed = np.ascontiguousarray(np.hstack([cones[j][0, :, :r], signs]))

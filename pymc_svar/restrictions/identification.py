@@ -153,7 +153,9 @@ class Identification:
 
     def describe_conflicts(self, phi: Phi) -> str:
         """List the restrictions that most often conflict at the draws `phi`."""
-        return describe_conflicts(self.systems, self.structure, self.cones(phi))
+        return describe_conflicts(
+            self.systems, self.structure, self.cones(phi), self.nonlinear, phi
+        )
 
 
 def identify(

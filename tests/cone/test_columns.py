@@ -259,7 +259,7 @@ def test_any_zeros_that_can_be_ordered_give_valid_draws(seed):
 def test_two_acute_cones_are_empty_and_an_open_case_is_not(monkeypatch):
     signs = [np.eye(4), np.eye(4)]
     assert decide(signs).status[0] == EMPTY
-    monkeypatch.setattr("pymc_svar.cone.columns.conflicts._has_acute_pair", lambda *_: False)
+    monkeypatch.setattr("pymc_svar.cone.columns.conflicts._find_acute_pairs", lambda *_: None)
     assert decide(signs).status[0] == NOT_FOUND
 
 

@@ -139,7 +139,9 @@ def test_each_holds_at_every_draw_and_matches_rejection(name, chains, monkeypatc
     idata = sample(model, 500 if chains else 1500)
     assert CASES[name][2](Results.of_trace(shocks, idata)).all()
     assert_same_distribution(stacked(idata, "shocks_impact"), exact(name))
-    assert not idata.sample_stats["empty_sets"].any()
+    # Rejection also misses small sets, so it finds nothing at least as often as a set is empty.
+    missed = 1 - len(exact(name)) / 800
+    assert_same_share(max(shocks.empty_probability(idata), missed), 500, missed, 800)
     assert np.mean((idata.sample_stats["gibbs_sweeps"].values > 0) == chains) > 0.95
 
 
@@ -157,20 +159,29 @@ def test_bounds_cover_the_set_and_stay_within_it(name):
         assert beyond.max() < 0.1
 
 
-def test_a_failed_search_is_undecided_and_a_small_set_is_found():
+@pytest.mark.filterwarnings("ignore:The identified set is empty")
+def test_a_bound_out_of_reach_is_empty_and_a_small_set_is_found():
     """The impact can reach the series' standard deviation, so the set is known at each phi."""
     _, Sigma = reference.diffuse_draws(Y, X, 4000, np.random.default_rng(0))
     level = np.median(Sigma[:, 0, 0]) ** 0.5
     model, shocks = declare({"demand": [irf("output") >= level]})
-    with pytest.warns(UserWarning, match="undecided at .* not cones"):
-        idata = sample(model, 500)
-    assert idata.sample_stats["undecided_sets"].sum() > 250
-    assert shocks.empty_probability(idata) == 0
+    idata = sample(model, 500)
+    assert not idata.sample_stats["undecided_sets"].any()
+    assert_same_share(shocks.empty_probability(idata), 1000, 0.5, 4000)
     variance = stacked(idata, "var_Sigma")[:, 0, 0]
     assert_same_distribution(variance, Sigma[Sigma[:, 0, 0] > level**2, 0, 0])
     # In three dimensions, a coordinate of a uniform unit vector is uniform.
     place = (stacked(idata, "shocks_impact")[:, 0, 0] - level) / (variance**0.5 - level)
     assert_same_distribution(place, np.linspace(0, 1, 5000))
+
+
+def test_a_failed_search_without_a_proof_is_undecided(monkeypatch):
+    monkeypatch.setattr(sampling, "find_proof", lambda *_: None)
+    model, _ = declare({"demand": [irf("output") >= DATA["output"].diff().std() * 0.85]})
+    with pytest.warns(UserWarning, match="undecided at .* not cones"):
+        idata = sample(model, 50)
+    assert idata.sample_stats["undecided_sets"].any()
+    assert not idata.sample_stats["empty_sets"].any()
 
 
 @pytest.mark.filterwarnings("ignore:The restrictions cannot tell apart")

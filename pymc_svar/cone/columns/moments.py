@@ -4,6 +4,9 @@ If Q exists, each ``X_j = q_j q_j'`` has trace 1, is positive semidefinite, and 
 ``a'X_j b >= 0`` for any two of its sign rows; and ``I - sum_j X_j`` is positive semidefinite, and
 zero if the columns fill their space. All of that is linear in the X_j, so it is one more cone to
 test for emptiness. We add its inequalities as they are violated.
+
+Conditions that are not cones are linear in the moments of (1, q_j), which then take the place of
+the X_j. A bound on a magnitude is one more sign row of that vector.
 """
 
 import functools
@@ -12,6 +15,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymc_svar._jit import Floats
+from pymc_svar.cone.columns.conditions import TERM
+from pymc_svar.cone.columns.frames import Frames
+from pymc_svar.cone.columns.impossible import count_rivals
+from pymc_svar.cone.columns.ordering import Pattern
 from pymc_svar.cone.emptiness import find_center
 from pymc_svar.cone.status import EMPTY, FLAT, OK
 from pymc_svar.cone.subspace import IN_SPAN, split_space, unit_columns
@@ -23,17 +30,19 @@ _FEW_ROWS, _PRODUCTS_EACH_ROUND = 10, 10  # a few rows give all their products a
 _SLACK = 1e-9
 
 
-def has_no_moments(spaces: Sequence[Floats], rows: Sequence[Floats]) -> bool:
-    """Return True if no X_j exist for the columns' `spaces` (d, n) and unit sign `rows` (s, d)."""
-    ends = np.cumsum([1, *(len(space) * (len(space) + 1) // 2 for space in spaces)])
+def has_no_moments(pattern: Pattern, frame: Frames) -> bool:
+    """Return True if no X_j exist for one block at one phi."""
+    spaces = [basis[zeros:] for basis, zeros in zip(frame.bases, pattern.zeros, strict=True)]
+    lead = int(len(frame.rows) > 0)  # whether the vectors start with the constant
+    sizes = [lead + len(space) for space in spaces]
+    ends = np.cumsum([1, *(size * (size + 1) // 2 for size in sizes)])
     if ends[-1] > _MOST_UNKNOWNS:
         return False
 
     # The unknowns are a scale t, and then the coordinates of each X_j in `_symmetric_basis`.
     def unknowns_of(j: int) -> Floats:
-        d = len(spaces[j])
-        out = np.zeros((d, d, ends[-1]))
-        out[:, :, ends[j] : ends[j + 1]] = _symmetric_basis(d)
+        out = np.zeros((sizes[j], sizes[j], ends[-1]))
+        out[:, :, ends[j] : ends[j + 1]] = _symmetric_basis(sizes[j])
         return out
 
     own, t = [unknowns_of(j) for j in range(len(spaces))], np.eye(ends[-1])[0]
@@ -41,8 +50,10 @@ def has_no_moments(spaces: Sequence[Floats], rows: Sequence[Floats]) -> bool:
     rest = np.eye(rank)[:, :, None] * t
     for space, X in zip(spaces, own, strict=True):
         turn = basis[:rank] @ space.T
-        rest -= turn @ np.tensordot(turn, X, 1)
-    equalities, matrices = [np.trace(X) - t for X in own], own
+        rest -= turn @ np.tensordot(turn, X[lead:, lead:], 1)
+    equalities, matrices = [np.trace(X[lead:, lead:]) - t for X in own], own
+    if lead:
+        equalities += [X[0, 0] - t for X in own]
     if rank == len(spaces):
         equalities += list(rest.reshape(-1, len(t)))
     else:
@@ -51,7 +62,9 @@ def has_no_moments(spaces: Sequence[Floats], rows: Sequence[Floats]) -> bool:
     _, values, right = np.linalg.svd(np.array(equalities))
     free = right[np.sum(values > _SLACK) :]
 
-    cuts, many = [t[None]], []
+    rows = [_sign_rows(pattern, frame, j, space)[:, 1 - lead :] for j, space in enumerate(spaces)]
+    rows = [own_rows[own_rows.any(axis=1)] for own_rows in rows]
+    cuts, many = [t[None], _conditions(pattern, frame, spaces, own, t)], []
     for own_rows, X in zip(rows, own, strict=True):
         many.append(len(own_rows) > _FEW_ROWS)
         if not many[-1]:
@@ -66,8 +79,8 @@ def has_no_moments(spaces: Sequence[Floats], rows: Sequence[Floats]) -> bool:
         point /= point[0]
         for j, X in enumerate(matrices):
             value = X @ point
-            sizes, vectors = np.linalg.eigh(value)
-            cuts += [u @ (u @ X) for u in vectors.T[sizes < -_SLACK]]
+            values, vectors = np.linalg.eigh(value)
+            cuts += [u @ (u @ X) for u in vectors.T[values < -_SLACK]]
             if j < len(rows) and many[j]:
                 products = np.tril(rows[j] @ value @ rows[j].T, -1)
                 for flat in np.argsort(products, axis=None)[:_PRODUCTS_EACH_ROUND]:
@@ -77,6 +90,34 @@ def has_no_moments(spaces: Sequence[Floats], rows: Sequence[Floats]) -> bool:
         if len(cuts) == before:
             break
     return False
+
+
+def _sign_rows(pattern: Pattern, frame: Frames, j: int, space: Floats) -> Floats:
+    """Return the rows (k, 1 + d) that are nonnegative at (1, q_j)."""
+    wires, matrices = pattern.wiring
+    terms = np.bincount([*wires[:, 0], *matrices[:, 0]], minlength=len(frame.offsets))
+    own = ((terms == 1) & (frame.offsets <= 1))[wires[:, 0]] & (wires[:, 1] == j)
+    signs = frame.normals[pattern.starts[j] : pattern.starts[j + 1]]
+    rows = np.vstack([np.zeros(space.shape[1]), signs, frame.rows[own]]) @ space.T
+    return np.column_stack([[1, *np.zeros(len(signs)), *frame.offsets[wires[own, 0]]], rows])
+
+
+def _conditions(
+    pattern: Pattern, frame: Frames, spaces: Sequence[Floats], own: Sequence[Floats], t: Floats
+) -> Floats:
+    """Return the slacks of the conditions in force, as linear functions of the unknowns."""
+    slacks = np.outer(frame.offsets, t)
+    for (c, j), row in zip(pattern.wiring.rows, frame.rows, strict=True):
+        slacks[c] += spaces[j] @ row @ own[j][0, 1:]
+    for (c, j, way), matrix in zip(pattern.wiring.matrices, frame.matrices, strict=True):
+        d = len(spaces[j])
+        form = np.tensordot(spaces[j] @ matrix @ spaces[j].T, own[j][-d:, -d:], 2)
+        if way == TERM:
+            slacks[c] += form
+        elif count_rivals(way, *frame.centers.shape) == 1:  # it is at least half of the error
+            error = matrix.trace()
+            slacks[c : c + len(spaces)] += np.sign(error) * form - abs(error) / 2 * t
+    return slacks[frame.offsets <= 1]
 
 
 @functools.cache

@@ -1,6 +1,6 @@
 """Decide and sample the identified set of all columns: the choice among the methods."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -10,8 +10,9 @@ from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.cone.columns.chains import Chains, draw_by_chains
 from pymc_svar.cone.columns.conditions import Conditions
-from pymc_svar.cone.columns.conflicts import is_proved_empty
+from pymc_svar.cone.columns.conflicts import are_plainly_empty, find_proof
 from pymc_svar.cone.columns.frames import Frames, build_frames, least_slack
+from pymc_svar.cone.columns.impossible import find_witness
 from pymc_svar.cone.columns.ordering import Block
 from pymc_svar.cone.columns.rejection import Rejector
 from pymc_svar.cone.columns.search import search
@@ -129,12 +130,7 @@ class _BlockSampler:
     def run(self, sampler: Sampler | None) -> None:
         """Use the first stage that gives a draw; how long one took says nothing of its draw."""
         method = None if sampler is None else METHODS[sampler.method]
-        pending = np.arange(len(self.Q))
-        if method in ("auto", "rejection"):
-            for proposals in _FIRST_ROUNDS:
-                if len(pending):
-                    pending = self._rejector.run(pending, proposals, self._rng)
-        for draw in pending.tolist():
+        for draw in self._unsettled(_FIRST_ROUNDS if method in ("auto", "rejection") else ()):
             point = self._find(draw)
             if point is None:
                 continue
@@ -150,22 +146,48 @@ class _BlockSampler:
             elif not any(self._reject(draw, proposals) for proposals in _LATER_ROUNDS):
                 self._run_chains(draw, point)
 
+    def _unsettled(self, rounds: Sequence[int]) -> Iterator[int]:
+        """Yield the draws that neither the `rounds` of rejection nor the quick proofs settle.
+
+        One goes ahead. Only if it turns out empty are the others put to the proofs first, so a
+        model without empty sets neither compiles those nor waits for them.
+        """
+        pending = self._reject_all(np.arange(len(self.Q)), rounds[:1])
+        yield from self._reject_all(pending[:1], rounds[1:]).tolist()
+        pending = pending[1:]
+        if len(pending) and (self.status == EMPTY).any():
+            empty = are_plainly_empty(self._pattern, self._frames_of(pending))
+            self.status[pending[empty]] = EMPTY
+            pending = pending[~empty]
+        yield from self._reject_all(pending, rounds[1:]).tolist()
+
     def _find(self, draw: int) -> Floats | None:
         """Return a point of the set, or record why there is none."""
         pattern, frame = self._pattern, self._frames.at(draw)
         out = np.empty((1, *frame.centers.shape))
-        if search(pattern, frame, _QUICK_STARTS, True, out, self._rng):
+        found = search(pattern, frame, _QUICK_STARTS, True, out, self._rng)
+        # A start from two centres on one line can stay on it, since rounding error does.
+        if found and np.abs(np.tril(out[0] @ out[0].T, -1)).max() < _TOLERANCE:
             return out[0]
-        is_point = (pattern.zeros == len(frame.bases[0]) - 1).all()
-        if is_point or (
-            pattern.linked.any() and is_proved_empty(pattern, frame.bases, frame.normals)
-        ):
+        frames = self._frames_of([draw])
+        if find_proof(pattern, frames):
             self.status[draw] = EMPTY
             return None
         if search(pattern, frame, _PATIENT_STARTS, False, out, self._rng):
             return out[0]
-        self.status[draw] = NOT_FOUND
-        return None
+        witness = find_witness(pattern, frames) if len(frame.centers) == 1 else None
+        if witness is None:
+            self.status[draw] = NOT_FOUND
+        return witness
+
+    def _frames_of(self, draws: Integers | list[int]) -> Frames:
+        return Frames(*(array[draws] for array in self._frames))
+
+    def _reject_all(self, pending: Integers, rounds: Sequence[int]) -> Integers:
+        for proposals in rounds:
+            if len(pending):
+                pending = self._rejector.run(pending, proposals, self._rng)
+        return pending
 
     def _reject(self, draw: int, proposals: int) -> bool:
         return not len(self._rejector.run(np.array([draw]), proposals, self._rng))
