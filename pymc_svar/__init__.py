@@ -1,7 +1,6 @@
 """Bayesian structural VARs identified by sign and zero restrictions, for PyMC."""
 
 from pymc_svar._limits import limits
-from pymc_svar.analysis.export import write_table
 from pymc_svar.analysis.robust import (
     posterior_mean_set,
     probability_bounds,
@@ -9,7 +8,7 @@ from pymc_svar.analysis.robust import (
     robust_summary,
 )
 from pymc_svar.analysis.summaries import median_target, simultaneous_bands
-from pymc_svar.analysis.tables import summary_table
+from pymc_svar.analysis.tables import summary_table, write_table
 from pymc_svar.cone.cone import Cone
 from pymc_svar.data.reading import read_series
 from pymc_svar.model.custom_prior import CustomPrior

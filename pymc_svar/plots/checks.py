@@ -6,8 +6,7 @@ import numpy as np
 
 from pymc_svar._arguments import position
 from pymc_svar.analysis.sampler_check import SamplerCheck
-from pymc_svar.plots.panels import BLUE, RED, add_legend, make_panels
-from pymc_svar.plots.text import as_plain
+from pymc_svar.plots.panels import BLUE, RED, add_legend, as_plain, make_panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

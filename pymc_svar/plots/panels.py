@@ -1,13 +1,14 @@
-"""The layout and colours that all figures share."""
+"""The layout, colours and lettering that all figures share."""
 
+import functools
 import math
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from pymc_svar._arguments import flag
-from pymc_svar.plots.text import as_plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,6 +17,8 @@ BLUE = "#1f4e79"
 RED = "#a6361b"
 # Inches. Wider figures, shrunk to a page, would leave their text too small to read.
 _PAGE = 10
+# Last Resort has a box for everything, and TeX's fonts put symbols in letters' places.
+_UNFIT_FONTS = ("Last Resort", ".Last", "LastResort", "cm")
 
 
 def make_panels(
@@ -154,3 +157,43 @@ def add_legend(
         figure.set_figheight(figure.get_figheight() + 0.22 * (rows - 1))
     for text, label in zip(legend.get_texts(), entries, strict=True):
         as_plain(text, label, 40)
+
+
+def as_plain(text: Any, name: object, width: int = 0) -> None:
+    """Make the matplotlib `text` show `name` literally, wrapped to `width` characters."""
+    from matplotlib import font_manager
+
+    lines = str(name).splitlines()
+    if width:
+        lines = [textwrap.fill(line, width) for line in lines]
+    text.set(text="\n".join(lines), parse_math=False, usetex=False)
+    missing = frozenset(map(ord, "".join(str(name).split())))
+    if max(missing, default=0) > 127:
+        missing -= _characters(font_manager.findfont(text.get_fontproperties()))
+        text.set_fontfamily([*text.get_fontfamily(), *_families_with(missing)])
+
+
+def _characters(path: str) -> frozenset[int]:
+    from matplotlib import font_manager
+
+    try:
+        return frozenset(font_manager.get_font(path).get_charmap())
+    except (OSError, RuntimeError):  # removed since matplotlib listed it, or unreadable
+        return frozenset()
+
+
+@functools.lru_cache(maxsize=256)
+def _families_with(missing: frozenset[int]) -> tuple[str, ...]:
+    """Find installed fonts for the characters that the chosen font lacks."""
+    from matplotlib import font_manager
+
+    families = []
+    for font in font_manager.fontManager.ttflist:
+        if not missing:
+            break
+        if font.style != "normal" or font.weight != 400 or font.name.startswith(_UNFIT_FONTS):
+            continue
+        if found := missing & _characters(font.fname):
+            families.append(font.name)
+            missing -= found
+    return tuple(families)

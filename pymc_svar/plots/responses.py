@@ -11,8 +11,7 @@ from pymc_svar._arguments import flag
 from pymc_svar.analysis.labelled import read_probs, sample_dims
 from pymc_svar.analysis.robust import matching_values, posterior_mean_set, robust_interval
 from pymc_svar.plots.bands import draw_models, labels_of, read_models
-from pymc_svar.plots.panels import RED, dress, finish, make_panels
-from pymc_svar.plots.text import as_plain
+from pymc_svar.plots.panels import RED, as_plain, dress, finish, make_panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,7 +14,8 @@ from support import declare, sample, simulated
 
 import pymc_svar as svar
 from pymc_svar.analysis import draws as chunking
-from pymc_svar.analysis import robust, stored
+from pymc_svar.analysis import robust
+from pymc_svar.analysis import trace as reading
 
 SIGNS = [svar.irf("rate", range(3)) >= 0, svar.irf("prices", range(3)) <= 0, svar.irf("money") == 0]
 OUTPUT = svar.irf("output", range(4))
@@ -194,7 +195,7 @@ def test_a_thinned_trace_is_not_copied(fitted, monkeypatch):
     shocks, idata = fitted
     thinned = idata.isel(draw=np.arange(20_000) % 30).isel(draw=slice(None, None, 2))
     monkeypatch.setattr(chunking, "_CHUNK_SIZE", 10_000)
-    monkeypatch.setattr(stored, "_BLOCK", 10_000)
+    monkeypatch.setattr(reading, "_BLOCK", 10_000)
     shocks.evaluate(idata, "policy", svar.irf("output"))
     tracemalloc.start()
     result = shocks.evaluate(thinned, "policy", svar.irf("output"))
