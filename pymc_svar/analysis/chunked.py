@@ -2,10 +2,11 @@
 
 import copy
 import functools
+import operator
 import sys
 import uuid
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ import xarray as xr
 from pymc_svar._arguments import warn
 from pymc_svar._limits import Limits, enforce, limits
 from pymc_svar.analysis.draws import Draws
-from pymc_svar.analysis.identified import concerns, solve_sets
+from pymc_svar.analysis.identified import identified_set
 from pymc_svar.analysis.responses import Scale, check_scale, scaled_responses
 from pymc_svar.analysis.trace import Stored
 from pymc_svar.cone.targets import Bounder
@@ -59,17 +60,16 @@ def lazy_identified_set(
     draws: Draws, identification: Identification, column: int, form: object, bounder: Bounder
 ) -> xr.DataArray:
     """Return `identified_set` in the chunks of `draws`; each warns when it is computed."""
-    return _map(functools.partial(_bound_chunk, identification, column, form, bounder), draws)
-
-
-def _bound_chunk(
-    identification: Identification, column: int, form: object, bounder: Bounder, draws: Draws
-) -> xr.DataArray:
-    bounds = solve_sets(draws, identification, column, form, bounder, progressbar=False)
-    # Without counts every chunk says the same, which Python then shows once.
-    for message in concerns(bounds, identification, column, form, bounder, counted=False):
-        _warn_the_user(message)
-    return bounds
+    routine = functools.partial(
+        identified_set,
+        identification=identification,
+        column=column,
+        form=form,
+        bounder=bounder,
+        progressbar=False,
+        warn_of_chunk=_warn_the_user,
+    )
+    return _map(routine, draws)
 
 
 def _warn_the_user(message: str) -> None:
@@ -80,20 +80,14 @@ def _warn_the_user(message: str) -> None:
         warn(message)
 
 
-@dataclass(frozen=True, eq=False)
-class _Task:
-    """Runs `routine` on one chunk of the arrays that `blank` lacks, under the user's limits."""
-
-    routine: Callable[[Draws], Any]
-    blank: Draws
-    limits: Limits
-    origin: str
-
-    def __call__(self, *arrays: np.ndarray) -> Any:
-        if self.origin != _THIS_PROCESS:
-            for name in Limits.__slots__:
-                setattr(limits, name, getattr(self.limits, name))
-        return self.routine(_with_arrays(self.blank, arrays))
+def _run_chunk(
+    routine: Callable[[Draws], Any], blank: Draws, users: Limits, origin: str, *arrays: np.ndarray
+) -> Any:
+    """Run `routine` on one chunk of the arrays that `blank` lacks, under the user's limits."""
+    if origin != _THIS_PROCESS:
+        for name in Limits.__slots__:
+            setattr(limits, name, getattr(users, name))
+    return routine(_with_arrays(blank, arrays))
 
 
 def _parts(draws: Draws) -> dict[str, Any]:
@@ -137,12 +131,13 @@ def _tasks(
         else:
             array = da.from_array(array, chunks, name=False)
         blocks.append(array.to_delayed().reshape(array.numblocks[:2]))
-    task = _Task(routine, _without_draws(draws), copy.copy(limits), _THIS_PROCESS)
+    blank = _without_draws(draws)
+    task = functools.partial(_run_chunk, routine, blank, copy.copy(limits), _THIS_PROCESS)
     # One node, so that the model's data are sent once and not with every chunk.
     shared = dask.delayed(task, name=f"svar-model-{uuid.uuid4().hex}", traverse=False)
     grid = np.empty(blocks[0].shape, object)
     for place in np.ndindex(grid.shape):
-        grid[place] = dask.delayed(_Task.__call__, name="svar-chunk", pure=False)(
+        grid[place] = dask.delayed(operator.call, name="svar-chunk", pure=False)(
             shared, *(block[place] for block in blocks)
         )
     return grid, sizes

@@ -1,6 +1,6 @@
 """The identified set of a form at each posterior draw."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from time import perf_counter
 
 import numpy as np
@@ -10,7 +10,7 @@ from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats
 from pymc_svar.analysis.draws import Draws
 from pymc_svar.analysis.evaluation import Target, compile_target, values_at
-from pymc_svar.analysis.labelled import BOUND, sample_dims
+from pymc_svar.analysis.labelled import BOUND
 from pymc_svar.cone.bounds import reduce_targets
 from pymc_svar.cone.columns.bounds import inner_bounds
 from pymc_svar.cone.columns.frames import Frames, build_frames
@@ -20,7 +20,6 @@ from pymc_svar.cone.emptiness import find_center
 from pymc_svar.cone.status import OK, raise_on_failure
 from pymc_svar.cone.subspace import reduce_cone
 from pymc_svar.cone.targets import Bounder, describe_uncertified
-from pymc_svar.restrictions.forms import Ratio
 from pymc_svar.restrictions.identification import Identification
 from pymc_svar.restrictions.implied import implied_ratio_bounds
 from pymc_svar.restrictions.rows import generic_rows, in_range, rows_at
@@ -37,49 +36,13 @@ def identified_set(
     form: object,
     bounder: Bounder,
     progressbar: bool,
+    warn_of_chunk: Callable[[str], None] | None = None,
 ) -> xr.DataArray:
-    """Return bounds with dims (chain, draw, the form's, bound) and their coordinates."""
-    bounds = solve_sets(draws, identification, column, form, bounder, progressbar)
-    for message in concerns(bounds, identification, column, form, bounder, counted=True):
-        warn(message)
-    return bounds
+    """Return bounds with dims (chain, draw, the form's, bound) and their coordinates.
 
-
-def concerns(
-    bounds: xr.DataArray,
-    identification: Identification,
-    column: int,
-    form: object,
-    bounder: Bounder,
-    counted: bool,
-) -> Iterator[str]:
-    """Yield what the user must be told of `bounds`; `counted` adds how many are concerned."""
-    certified = bounds["certified"].values
-    if bounder.method == "auto" and not certified.all():
-        joint = identification.structure.block_of(column) is not None
-        text = describe_uncertified(certified, ratios=isinstance(form, Ratio), joint=joint)
-        text = text if counted else "Some " + text[text.index("bounds") :]
-        yield f"{text} The coordinate `certified` says which."
-    within_draw = tuple(range(len(sample_dims(bounds)), bounds.ndim))
-    unbounded = np.isinf(bounds.values).any(axis=within_draw)
-    if unbounded.any():
-        count = f"{unbounded.sum():,} of {unbounded.size:,}" if counted else "some"
-        yield (
-            f"The identified set of {bounds.name} is unbounded at {count} draws, where the "
-            "denominator can be zero. Those bounds are infinite, and so is the set of posterior "
-            "means; svar.probability_bounds stays informative."
-        )
-
-
-def solve_sets(
-    draws: Draws,
-    identification: Identification,
-    column: int,
-    form: object,
-    bounder: Bounder,
-    progressbar: bool,
-) -> xr.DataArray:
-    """Return what `identified_set` does, and leave its `concerns` to the caller."""
+    If `draws` are one chunk of many, `warn_of_chunk` gets the warnings, without their counts.
+    Every chunk then says the same, which Python shows once.
+    """
     target = compile_target(form, draws.design)
     solve = bounder.ratios if target.is_ratio else bounder.linear
     system, structure = identification.systems[column], identification.structure
@@ -132,6 +95,19 @@ def solve_sets(
 
     for chunk in draws.chunks(5 * target.size):  # in place, to spare memory
         sampled[chunk] = _position(sampled[chunk], lower[chunk], upper[chunk])
+
+    say = warn_of_chunk or warn
+    if bounder.method == "auto" and not certified.all():
+        text = describe_uncertified(certified, ratios=target.is_ratio, joint=block is not None)
+        text = "Some " + text[text.index("bounds") :] if warn_of_chunk else text
+        say(f"{text} The coordinate `certified` says which.")
+    if unbounded := np.isinf(out).any(axis=(1, 2)).sum():
+        count = "some" if warn_of_chunk else f"{unbounded:,} of {len(out):,}"
+        say(
+            f"The identified set of {target.name} is unbounded at {count} draws, where the "
+            "denominator can be zero. Those bounds are infinite, and so is the set of posterior "
+            "means; svar.probability_bounds stays informative."
+        )
     bounds = draws.label(out, target.coords | BOUND, target.name)
     return bounds.assign_coords(
         shock=system.shock,
