@@ -60,11 +60,10 @@ def _all_fail_together(pattern: Pattern, frames: Frames) -> bool:
 
 def _point_fails(pattern: Pattern, frames: Frames) -> bool:
     """Where the zeros and signs leave a single Q, test the conditions there."""
-    is_signed = all(own.any() for own in np.split(frames.normals[0], pattern.starts[1:-1]))
-    if not (
-        frames.offsets.size and is_signed and (pattern.zeros == frames.bases.shape[2] - 1).all()
-    ):
+    if not frames.offsets.size or pattern.zeros.min() < frames.bases.shape[2] - 1:
         return False
+    if not all(signs.any() for signs in np.split(frames.normals[0], pattern.starts[1:-1])):
+        return False  # a column without a sign can be turned round
     return not meet_conditions(pattern.wiring, Conditions(*frames[-3:]), frames.centers.mT)[0]
 
 

@@ -62,9 +62,10 @@ def has_no_moments(pattern: Pattern, frame: Frames) -> bool:
     _, values, right = np.linalg.svd(np.array(equalities))
     free = right[np.sum(values > _SLACK) :]
 
-    rows = [_sign_rows(pattern, frame, j, space)[:, 1 - lead :] for j, space in enumerate(spaces)]
-    rows = [own_rows[own_rows.any(axis=1)] for own_rows in rows]
-    cuts, many = [t[None], _conditions(pattern, frame, spaces, own, t)], []
+    rows = [_sign_rows(pattern, frame, j, space) for j, space in enumerate(spaces)]
+    cuts, many = [t[None]], []
+    if frame.offsets.size:
+        cuts.append(_conditions(pattern, frame, spaces, own, t))
     for own_rows, X in zip(rows, own, strict=True):
         many.append(len(own_rows) > _FEW_ROWS)
         if not many[-1]:
@@ -93,11 +94,14 @@ def has_no_moments(pattern: Pattern, frame: Frames) -> bool:
 
 
 def _sign_rows(pattern: Pattern, frame: Frames, j: int, space: Floats) -> Floats:
-    """Return the rows (k, 1 + d) that are nonnegative at (1, q_j)."""
+    """Return the rows that are nonnegative at q_j or, with linear conditions, at (1, q_j)."""
+    signs = frame.normals[pattern.starts[j] : pattern.starts[j + 1]]
+    signs = signs[signs.any(axis=1)]
+    if not len(frame.rows):
+        return signs @ space.T
     wires, matrices = pattern.wiring
     terms = np.bincount([*wires[:, 0], *matrices[:, 0]], minlength=len(frame.offsets))
     own = ((terms == 1) & (frame.offsets <= 1))[wires[:, 0]] & (wires[:, 1] == j)
-    signs = frame.normals[pattern.starts[j] : pattern.starts[j + 1]]
     rows = np.vstack([np.zeros(space.shape[1]), signs, frame.rows[own]]) @ space.T
     return np.column_stack([[1, *np.zeros(len(signs)), *frame.offsets[wires[own, 0]]], rows])
 
