@@ -291,3 +291,22 @@ def test_inner_bounds_cover_the_draws_and_little_more(name):
         assert outside.mean(axis=0).max() <= (0.005 if name == "nested zeros" else 0.0005)
         if structure.dimension <= 3 and len(Q) > 400:  # where draws come close to every corner
             assert beyond.max() < 0.1
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("seed", range(3))
+def test_no_point_of_the_set_lies_far_outside_the_inner_bounds(name, seed):
+    """A small piece that the search missed would hold few points, but could lie far away."""
+    signs, zeros = problem(*CASES[name], seed)
+    structure, cones = prepare(signs, zeros)
+    block, rng = structure.blocks[0], np.random.default_rng(seed)
+    frame = build_frames(block, structure.families, cones).at(0)
+    Q = haar.unweighted_sequence(signs, zeros, 30_000, rng)  # not uniform, but it goes everywhere
+    tops = haar.rotations(10, Q.shape[1], 1, rng)[:, :, 0].copy()
+    known, limits = Q[0].T[list(block.columns)].copy(), np.tile([-np.inf, np.inf], (10, 1))
+    for place, j in enumerate(block.columns):
+        lower, upper = inner_bounds(
+            block.pattern, frame, known, place, tops, 0 * tops, limits, rng
+        ).T
+        values = Q[:, :, j] @ tops.T
+        assert (np.maximum(lower - values, values - upper) / (upper - lower)).max() < 1e-6

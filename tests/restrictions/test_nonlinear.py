@@ -145,7 +145,7 @@ def test_each_holds_at_every_draw_and_matches_rejection(name, chains, monkeypatc
     assert np.mean((idata.sample_stats["gibbs_sweeps"].values > 0) == chains) > 0.95
 
 
-@pytest.mark.parametrize("name", ["between", "share", "comparison", "overwhelming"])
+@pytest.mark.parametrize("name", CASES)
 def test_bounds_cover_the_set_and_stay_within_it(name):
     model, shocks = declare_case(name)
     idata, rng = sample(model, 5), np.random.default_rng(0)

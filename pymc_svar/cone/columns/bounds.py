@@ -63,8 +63,13 @@ def inner_bounds(
                 own[np.abs(pool - end).sum(axis=(1, 2)) <= apart] = -np.inf
     reached = np.array(summits)
     for t, own in enumerate(_values(tops, bottoms, reached[:, place])):
-        if best[t] < min(highest[t], own.max()) - _SETTLED:
-            climb(t, reached[own.argmax()])
+        start = reached[own.argmax()]
+        for _ in range(_CLIMBS):  # along a curved ridge, one climb can run out of steps
+            before = best[t]
+            if before < highest[t] - _SETTLED:
+                start = climb(t, start)
+            if not best[t] > before + _SETTLED:
+                break
     return best.reshape(2, -1).T * [-1, 1]
 
 
