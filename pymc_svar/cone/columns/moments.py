@@ -50,7 +50,7 @@ def has_no_moments(pattern: Pattern, frame: Frames) -> bool:
     rest = np.eye(rank)[:, :, None] * t
     for space, X in zip(spaces, own, strict=True):
         turn = basis[:rank] @ space.T
-        rest -= turn @ np.tensordot(turn, X[lead:, lead:], 1)
+        rest -= turn @ (turn @ X[lead:, lead:]).swapaxes(0, 1)
     equalities, matrices = [np.trace(X[lead:, lead:]) - t for X in own], own
     if lead:
         equalities += [X[0, 0] - t for X in own]
@@ -69,11 +69,10 @@ def has_no_moments(pattern: Pattern, frame: Frames) -> bool:
     for own_rows, X in zip(rows, own, strict=True):
         many.append(len(own_rows) > _FEW_ROWS)
         if not many[-1]:
-            cuts.append(
-                (own_rows @ np.tensordot(own_rows, X, 1))[np.tri(len(own_rows), dtype=bool)]
-            )
+            products = own_rows @ (own_rows @ X).swapaxes(0, 1)
+            cuts.append(products[np.tri(len(own_rows), dtype=bool)])
     for _ in range(_MAX_ROUNDS):
-        status, center, _ = find_center(unit_columns(free @ (np.vstack(cuts) + _SLACK * t).T))
+        status, center, _ = find_center(unit_columns(free @ (np.concatenate(cuts) + _SLACK * t).T))
         if status != OK:
             return status in (EMPTY, FLAT)
         point, before = center @ free, len(cuts)
@@ -81,13 +80,13 @@ def has_no_moments(pattern: Pattern, frame: Frames) -> bool:
         for j, X in enumerate(matrices):
             value = X @ point
             values, vectors = np.linalg.eigh(value)
-            cuts += [u @ (u @ X) for u in vectors.T[values < -_SLACK]]
+            cuts += [u[None] @ (u @ X) for u in vectors.T[values < -_SLACK]]
             if j < len(rows) and many[j]:
                 products = np.tril(rows[j] @ value @ rows[j].T, -1)
                 for flat in np.argsort(products, axis=None)[:_PRODUCTS_EACH_ROUND]:
                     a, b = divmod(int(flat), len(products))
                     if products[a, b] < -_SLACK:
-                        cuts.append(rows[j][a] @ (rows[j][b] @ X))
+                        cuts.append(rows[j][a, None] @ (rows[j][b] @ X))
         if len(cuts) == before:
             break
     return False
