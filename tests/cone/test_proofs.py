@@ -227,7 +227,8 @@ def test_no_proof_holds_where_brute_force_finds_a_point(count, monkeypatch):
         n = rng.integers(2, 5)
         m = rng.integers(1, min(n, 3) + 1)
         signs = [rng.standard_normal((rng.integers(1, n + 2), n)) for _ in range(m)]
-        inside = haar.rotations(1, n, m, rng)[0].T
+        zeros = [rng.standard_normal((rng.integers(n - m + 1) * (j == 0), n)) for j in range(m)]
+        inside = haar.unweighted_sequence([S[:1] for S in signs], zeros, 1, rng)[0].T
         signs = [S * np.sign(S @ q)[:, None] for S, q in zip(signs, inside, strict=True)]
         offsets, rows, matrices, slacks = [], [], [], []
         for _ in range(count):
@@ -235,8 +236,8 @@ def test_no_proof_holds_where_brute_force_finds_a_point(count, monkeypatch):
             for whole, part in zip((offsets, rows, matrices), parts, strict=True):
                 whole += part
             slacks.append(slack)
-        if decide(signs, offsets, rows, matrices)[0] == EMPTY:
-            Q = haar.cut(haar.rotations(20_000, n, m, rng), signs)
+        if decide(signs, offsets, rows, matrices, zeros)[0] == EMPTY:
+            Q = haar.unweighted_sequence(signs, zeros, 10_000, rng)
             assert not np.all([slack(Q) > 0 for slack in slacks], axis=0).any()
             proved += 1
     assert 20 < proved < 380
