@@ -11,11 +11,10 @@ from support import FALSE_ALARM, assert_mean, assert_same_distribution, smallest
 
 from pymc_svar.cone.columns import sampling
 from pymc_svar.cone.columns.bounds import inner_bounds
-from pymc_svar.cone.columns.chains import Chains
 from pymc_svar.cone.columns.frames import build_frames
 from pymc_svar.cone.columns.structure import find_structure
 from pymc_svar.cone.sampling import AUTO, choose_sampler
-from pymc_svar.cone.status import EMPTY, NOT_FOUND, OK, UNMIXED
+from pymc_svar.cone.status import EMPTY, NOT_FOUND, OK
 
 # Series, sign rows on each shock, and zeros on each; equal letters are equal zero rows.
 CASES = {
@@ -192,16 +191,6 @@ def test_separate_pieces_get_their_own_shares(chains, request):
         request.getfixturevalue("only_chains")
     Q = draw(islands(), None, 1500).Q
     assert_mean(np.linalg.det(Q) > 0, 0.25)
-
-
-@pytest.mark.usefixtures("only_chains")
-def test_chains_that_stay_apart_give_no_draw(monkeypatch):
-    def stand_still(self, draws, gap, rng):
-        return np.repeat(self.states[:, None], draws, axis=1)
-
-    monkeypatch.setattr(Chains, "run", stand_still)
-    sets = sampling.sample_columns(*prepare(islands(), copies=5), AUTO, np.random.default_rng(0))
-    assert (sets.status == UNMIXED).all()
 
 
 def decide(signs, zeros=None):

@@ -1,15 +1,16 @@
-"""Markov chains on one block at one phi, run until they have forgotten their starts."""
+"""Markov chains on one block at one phi, and the choice between them and a population."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from pymc_svar._interrupts import deferred_interrupt
-from pymc_svar._jit import Floats, kernel
-from pymc_svar.cone.columns.frames import Frames, propose
+from pymc_svar._jit import Floats
+from pymc_svar.cone.columns.frames import Frames, propose_blindly
 from pymc_svar.cone.columns.jumps import find_mirrors
 from pymc_svar.cone.columns.moves import column_axes, run_chains
 from pymc_svar.cone.columns.ordering import Pattern
+from pymc_svar.cone.columns.population import dimension, draw_from_population
 from pymc_svar.cone.columns.search import search
 from pymc_svar.cone.status import OK, UNMIXED
 
@@ -22,9 +23,12 @@ _SCATTERED_CHAINS, _SCATTERED_DRAWS = 8, 24
 _MOST_CORRELATION = 0.6
 # An entry of Q with a smaller variance is fixed, but for rounding error.
 _FIXED = 1e-26
-# Rotations of all columns are random walks, which are of no use in many dimensions.
-_MOST_DIMENSIONS_TO_TURN = 8
-_STRIDE = 2.0
+# A population can die out in a piece that is gone before level 0, so larger ones follow.
+_GROWTHS = (1, 4, 16)
+_PROPOSALS_FOR_EACH_POPULATION = 8192
+# A population's cost grows faster with the dimension than that of chains.
+_MOST_DIMENSIONS_FOR_POPULATION = 48
+_WIDE_SUCCESSES, _WIDE_PROPOSALS = 32, 1024
 
 
 class Chains:
@@ -36,13 +40,13 @@ class Chains:
         self._pattern, self.states = pattern, states
         self._frame, self._axes = frame, column_axes(pattern, frame, rounded)
         self._mirrors = find_mirrors(pattern, frame)
-        self._generators = np.empty((len(states), 0, *frame.bases.shape[1:]))
 
     def run(self, draws: int, gap: int, rng: np.random.Generator) -> Floats:
         """Continue each chain; return its points (chains, draws, m, n), `gap` sweeps apart."""
-        out = np.empty((len(self.states), draws, *self.states.shape[1:]))
-        fixed = self._pattern, self._frame, self._axes, self._generators
-        run_chains(*fixed, self._mirrors, self.states, gap, out, rng)
+        count, m, n = self.states.shape
+        out, no_turns = np.empty((count, draws, m, n)), np.empty((0, n, n))
+        fixed = self._pattern, self._frame, self._axes, no_turns, self._mirrors
+        run_chains(*fixed, self.states, gap, out, rng)
         return out
 
     def draw_if_mixed(self, gap: int, rng: np.random.Generator) -> tuple[Floats, int] | None:
@@ -55,32 +59,9 @@ class Chains:
         points = self.run(_SNAPSHOTS, gap, rng)
         jumps = np.square(np.diff(points, axis=1)).mean(axis=(0, 1))
         if not (jumps + _FIXED >= 2 * (1 - _MOST_CORRELATION) * points.var(axis=(0, 1))).all():
-            self._tune_generators(points)
             return None
-        chosen = [rng.integers(len(self.states))]
-        self.states, self._generators = self.states[chosen], self._generators[chosen]
+        self.states = self.states[[rng.integers(len(self.states))]]
         return self.run(1, _SNAPSHOTS * gap, rng)[0, 0], _SNAPSHOTS * (3 * gap - 1)
-
-    def _tune_generators(self, points: Floats) -> None:
-        """Fit each chain's rotations to the shape of the set around its `points`.
-
-        A set that is nearly empty is a sliver, which lies across the planes of the columns. The
-        generators are the axes of the Hessian of a logarithmic barrier, at the mean slacks.
-        """
-        pattern = self._pattern
-        space = self._frame.bases[0, pattern.zeros[0] :]
-        if pattern.kinds.any() or not 1 < len(space) <= _MOST_DIMENSIONS_TO_TURN:
-            return
-        first, second = np.triu_indices(len(space), 1)
-        planes = space[first, :, None] * space[second, None, :]
-        planes = planes - planes.mT
-        columns = np.repeat(points, np.diff(pattern.starts), axis=2)
-        slack = np.einsum("cdsi,si->cs", columns, self._frame.normals) / _SNAPSHOTS
-        rates = np.einsum("ksj,cdsj->cdsk", self._frame.normals @ planes, columns)
-        scaled = (rates / slack[:, None, :, None]).reshape(len(points), -1, len(planes))
-        _, sizes, axes = np.linalg.svd(scaled / _SNAPSHOTS**0.5, full_matrices=False)
-        steps = _STRIDE * axes / np.hypot(sizes, _STRIDE)[:, :, None]
-        self._generators = np.ascontiguousarray(np.tensordot(steps, planes, 1))
 
 
 def draw_by_chains(
@@ -90,19 +71,48 @@ def draw_by_chains(
     reject: Callable[[int], bool],
     rng: np.random.Generator,
 ) -> tuple[int, Floats | None, int]:
-    """Double the chains' length until they mix, giving rejection as much work each time.
+    """Draw by chains where they can reach all of the set, and otherwise from a population.
 
-    `reject` tries so many exact proposals, and says whether it has stored a draw. Returns a status,
-    the chains' draw if there is one, and the sweeps behind it.
+    `reject` tries so many exact proposals, and says whether it has stored a draw. It has a turn
+    between any two attempts. Returns a status, the draw if there is one, and the sweeps behind it.
     """
-    count = _CHAINS * (2 if frame.offsets.size else 1)  # conditions often leave pieces
-    chains = Chains(pattern, frame, scattered_starts(pattern, frame, point, count, rng))
-    for gap in _GAPS:
-        if result := chains.draw_if_mixed(gap, rng):
+    if _suits_chains(pattern, frame, rng):
+        count = _CHAINS * (2 if frame.offsets.size else 1)  # conditions often leave pieces
+        chains = Chains(pattern, frame, scattered_starts(pattern, frame, point, count, rng))
+        for gap in _GAPS:
+            if result := chains.draw_if_mixed(gap, rng):
+                return OK, *result
+            if reject(_PROPOSALS_FOR_EACH_GAP * gap):
+                return OK, None, 0
+    for growth in _GROWTHS:
+        if result := draw_from_population(pattern, frame, growth, rng):
             return OK, *result
-        if reject(_PROPOSALS_FOR_EACH_GAP * gap):
+        if reject(_PROPOSALS_FOR_EACH_POPULATION * growth):
             return OK, None, 0
     return UNMIXED, None, 0
+
+
+def _suits_chains(pattern: Pattern, frame: Frames, rng: np.random.Generator) -> bool:
+    """Return whether the set is in one piece, is wide, or has too many dimensions for a population.
+
+    It is in one piece if each cone contains a subspace of more dimensions than its column has
+    neighbours: a column can then go anywhere in its cone, and stay orthogonal to them by a step in
+    that subspace. In a wide set, fresh proposals carry a chain to any piece.
+    """
+    m, n = frame.centers.shape
+    room = n - pattern.zeros - pattern.linked.sum(axis=1)
+    # The zeros of a neighbour can keep it out of a part of that subspace.
+    foreign = ((pattern.kinds[:, None] != pattern.kinds) * pattern.zeros).max(axis=1)
+    if not frame.offsets.size and (room > np.diff(pattern.starts) + foreign).all():
+        return True
+    if dimension(pattern, n) > _MOST_DIMENSIONS_FOR_POPULATION:
+        return bool((room > 2).any())  # n or n - 1 shocks are nearly always in pieces
+    if not np.tril(pattern.oblique).any():
+        return False  # without weights, rejection has taken the wide sets
+    passed = propose_blindly(
+        pattern, frame, _WIDE_PROPOSALS, np.empty((_WIDE_SUCCESSES, m, n)), rng
+    )
+    return passed == _WIDE_SUCCESSES
 
 
 def scattered_starts(
@@ -128,18 +138,6 @@ def scatter(
     with deferred_interrupt():
         starts = scattered_starts(pattern, frame, known, _SCATTERED_CHAINS, rng)
         points = Chains(pattern, frame, starts).run(_SCATTERED_DRAWS, 1, rng)
-        found = _propose_blindly(pattern, frame, proposals, blind, rng)
+        found = propose_blindly(pattern, frame, proposals, blind, rng)
         reached = search(pattern, frame, len(searched), False, searched, rng)
     return np.concatenate([known[None], *points, blind[:found], searched[:reached]])
-
-
-@kernel
-def _propose_blindly(
-    pattern: Pattern, frame: Frames, proposals: int, out: Floats, rng: np.random.Generator
-) -> int:
-    count, m, n = out.shape
-    order, taken, found = np.arange(m), np.empty((n, n)), 0
-    for _ in range(proposals):
-        if found < count and propose(pattern, frame, order, 0, out[found], taken, rng) > 0.0:
-            found += 1
-    return found

@@ -204,6 +204,19 @@ def propose(
 
 
 @kernel
+def propose_blindly(
+    pattern: Pattern, frame: Frames, proposals: int, out: Floats, rng: np.random.Generator
+) -> int:
+    """Fill `out` (points, m, n) from at most so many `proposals`; return how many passed."""
+    count, m, n = out.shape
+    order, taken, found = np.arange(m), np.empty((n, n)), 0
+    for _ in range(proposals):
+        if found < count and propose(pattern, frame, order, 0, out[found], taken, rng) > 0.0:
+            found += 1
+    return found
+
+
+@kernel
 def orthonormalise(pattern: Pattern, bases: Floats, Q: Floats) -> float:
     """Project each row of `Q` in turn on what its zeros and the earlier rows leave.
 

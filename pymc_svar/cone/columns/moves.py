@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_svar._jit import Floats, helper, kernel, light_helper
+from pymc_svar._jit import Floats, helper, kernel, light_helper, nan_free_helper
 from pymc_svar._linalg import add_multiple, assign, combine, dot, multiply, normalise, scale, solve
 from pymc_svar.cone.columns.frames import (
     Frames,
@@ -28,6 +28,7 @@ from pymc_svar.cone.subspace import split_space
 
 # Halving a bracket this often leaves it within rounding error of the current point.
 _MAX_SHRINKS = 200
+_TURNS = 2
 
 
 @kernel
@@ -40,7 +41,10 @@ def column_axes(pattern: Pattern, frame: Frames, rounded: bool) -> Floats:
         space = bases[j, pattern.zeros[j] :]
         d, first, s = len(space), pattern.starts[j], pattern.starts[j + 1] - pattern.starts[j]
         copy_rows(axes[j], space)
-        if rounded and s:
+        room = d
+        for other in range(m):
+            room -= pattern.linked[j, other]
+        if rounded and s and room > 1:
             rows, center = np.empty((d, s)), np.empty(d)
             for i in range(d):
                 center[i] = dot(space[i], centers[j])
@@ -70,7 +74,9 @@ def move_columns(
                 for i in range(d):
                     others[i, k] = dot(axes[j, i], Q[other])
                 k += 1
-        directions = multiply(split_space(others, 0.0)[0][count:], axes[j, :d])
+        directions = axes[j, :d].copy()
+        if count:
+            directions = multiply(split_space(others, 0.0)[0][count:], directions)
 
         # A unit vector is not a draw from the truncated normal until it has a chi length.
         point, rows = Q[j].copy(), frame.normals[pattern.starts[j] : pattern.starts[j + 1]]
@@ -102,60 +108,63 @@ def move_columns(
             add_multiple(slack, step, rates)
 
 
-@light_helper
-def _arc(
-    pattern: Pattern, normals: Floats, Q: Floats, j: int, other: int, sign: float
-) -> tuple[float, float]:
-    """Return the angles a between which ``cos(a) q_j + sign sin(a) q_other`` stays in its cone."""
-    if pattern.starts[j] == pattern.starts[j + 1]:
+@nan_free_helper
+def _arc(slacks: Floats, rates: Floats) -> tuple[float, float]:
+    """Return the angles a between which all of ``cos(a) slacks + sin(a) rates`` are positive."""
+    if slacks.size == 0:
         return -0.5 * math.pi, 0.5 * math.pi
     rise, fall = -math.inf, math.inf
-    for k in range(pattern.starts[j], pattern.starts[j + 1]):
-        slack, rate = 0.0, 0.0
-        for i in range(Q.shape[1]):
-            slack += normals[k, i] * Q[j, i]
-            rate += normals[k, i] * Q[other, i]
-        relative = sign * rate / max(slack, 1e-300)
-        rise, fall = max(rise, relative), min(fall, relative)
-    return -math.atan2(1.0, rise), math.atan2(1.0, -fall)
+    for k in range(slacks.size):
+        relative = rates[k] / (slacks[k] if slacks[k] > 1e-300 else 1e-300)
+        rise = relative if relative > rise else rise
+        fall = relative if relative < fall else fall
+    return math.atan(rise) - 0.5 * math.pi, math.atan(fall) + 0.5 * math.pi
 
 
-@helper
-def rotate_pairs(pattern: Pattern, frame: Frames, Q: Floats, rng: np.random.Generator) -> None:
+@light_helper
+def _rotate(first: Floats, second: Floats, cosine: float, sine: float, sign: float) -> None:
+    for i in range(first.size):
+        x, y = first[i], second[i]
+        first[i], second[i] = cosine * x + sine * y, sign * (cosine * y - sine * x)
+
+
+@light_helper
+def rotate_pairs(
+    pattern: Pattern, frame: Frames, slacks: Floats, Q: Floats, rng: np.random.Generator
+) -> None:
     """Redraw each pair of columns with the same space, within the plane that they span.
 
-    Each column allows one arc of angles. The second may also change its sign, which shifts its
-    arc by half a turn; so the pair can reflect, and reach a part of the set with another
-    determinant.
+    `slacks` (m, s) holds each column's products with all sign rows, and turns with `Q`. Each
+    column allows one arc of angles. The second may also change its sign, which shifts its arc by
+    half a turn; so the pair can reflect, and reach a part of the set with another determinant.
     """
-    first, second = np.empty(Q.shape[1]), np.empty(Q.shape[1])
+    starts = pattern.starts
     for j in range(Q.shape[0]):
         for other in range(j):
             if pattern.kinds[j] != pattern.kinds[other]:
                 continue
-            low, high = _arc(pattern, frame.normals, Q, j, other, 1.0)
-            least, most = _arc(pattern, frame.normals, Q, other, j, -1.0)
-            assign(first, Q[j])
-            assign(second, Q[other])
-            for shrink in range(_MAX_SHRINKS + 1):
+            first, last = starts[j], starts[j + 1]
+            low, high = _arc(slacks[j, first:last], slacks[other, first:last])
+            first, last = starts[other], starts[other + 1]
+            behind, ahead = _arc(slacks[other, first:last], slacks[j, first:last])
+            least, most = -ahead, -behind  # the second column turns away from the first
+            for _ in range(_MAX_SHRINKS):
                 before = max(min(high, most - math.pi) - low, 0.0)
                 middle = min(high, most) - max(low, least)
                 after = max(high - max(low, least + math.pi), 0.0)
                 place = (before + middle + after) * rng.random()
-                if shrink == _MAX_SHRINKS:
-                    angle, sign = 0.0, 1.0
-                elif place < before:
+                if place < before:
                     angle, sign = low + place, -1.0
                 elif place < before + after:
                     angle, sign = high - (place - before), -1.0
                 else:
                     angle, sign = max(low, least) + place - before - after, 1.0
                 cosine, sine = math.cos(angle), math.sin(angle)
-                for i in range(Q.shape[1]):
-                    Q[j, i] = cosine * first[i] + sine * second[i]
-                    Q[other, i] = sign * (cosine * second[i] - sine * first[i])
+                _rotate(Q[j], Q[other], cosine, sine, sign)
                 if meets_conditions(pattern, frame, Q):
+                    _rotate(slacks[j], slacks[other], cosine, sine, sign)
                     break
+                _rotate(Q[j], Q[other], cosine, -sign * sine, sign)
                 low, high = (angle, high) if angle < 0.0 else (low, angle)
 
 
@@ -215,14 +224,15 @@ def drag_columns(pattern: Pattern, frame: Frames, Q: Floats, rng: np.random.Gene
 def turn_together(
     pattern: Pattern, frame: Frames, generators: Floats, Q: Floats, rng: np.random.Generator
 ) -> None:
-    """Propose a rotation of all columns about each of the skew `generators` (count, n, n).
+    """Propose a rotation of all columns about some of the skew `generators` (count, n, n).
 
     The Cayley transform of ``-A`` undoes that of A, so the proposals are symmetric.
     """
     m, n = Q.shape
     matrix, turned, trial = np.empty((n, n)), np.empty((n, m)), np.empty((m, n))
-    for k in range(generators.shape[0]):
-        half = 0.5 * rng.standard_normal()
+    for _ in range(_TURNS):
+        k = int(rng.random() * generators.shape[0])
+        half = 0.25 * rng.standard_normal()
         for i in range(n):
             for j in range(n):
                 matrix[i, j] = (1.0 if i == j else 0.0) - half * generators[k, i, j]
@@ -249,17 +259,24 @@ def run_chains(
     rng: np.random.Generator,
 ) -> None:
     """Advance `states` (chains, m, n), saving to `out` (chains, draws, m, n) every `gap` sweeps."""
+    (_, m, n), s = states.shape, frame.normals.shape[0]
     mixed = False
-    for j in range(pattern.kinds.size):
+    for j in range(m):
         mixed = mixed or pattern.kinds[j] != pattern.kinds[0]
+    rows, slacks = np.empty((n, s)), np.empty((m, s))
+    for k in range(s):
+        for i in range(n):
+            rows[i, k] = frame.normals[k, i]
     for chain in range(out.shape[0]):
         Q = states[chain]
         for draw in range(out.shape[1]):
             for _ in range(gap):
                 move_columns(pattern, frame, axes, Q, rng)
-                rotate_pairs(pattern, frame, Q, rng)
-                if generators.shape[1]:
-                    turn_together(pattern, frame, generators[chain], Q, rng)
+                for j in range(m):
+                    combine(Q[j], rows, slacks[j])
+                rotate_pairs(pattern, frame, slacks, Q, rng)
+                if generators.shape[0]:
+                    turn_together(pattern, frame, generators, Q, rng)
                 if mixed:
                     drag_columns(pattern, frame, Q, rng)
                 if mixed or frame.offsets.size:
