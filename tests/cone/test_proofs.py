@@ -261,3 +261,18 @@ def test_two_shocks_with_the_same_centre_must_still_be_orthogonal():
     rng = np.random.default_rng(0)
     for a in reference.unit(rng.standard_normal((100, 2))):
         assert decide([a[None], -a[None]], [-0.5, -0.9], [(0, 0, a), (1, 1, -a)])[0] == EMPTY
+
+
+@pytest.mark.parametrize("named", [2, 3])
+@pytest.mark.parametrize("gap", [-1e-4, 1e-4])
+def test_a_contribution_with_two_rivals_is_proved_too_small_only_if_it_is(named, gap, monkeypatch):
+    """Of an error of 1, it can be the largest part from 1/3 up, or from -1 down."""
+    monkeypatch.setattr(sampling, "search", lambda *_: 0)
+    eye = np.eye(3)
+    slope = ((1 / 3 + gap) / (2 / 3 - gap)) ** 0.5
+    wedge = np.array([eye[0], slope * eye[1] - eye[0]])  # which keeps q[0] ** 2 below 1/3 + gap
+    cap = eye[0] + 10 * np.vstack([eye[1:], -eye[1:]])  # which keeps q near eye[0]
+    for signs, parts in ((wedge, [1, 0, 0]), (cap, [-1 - gap, 1 + gap / 2, 1 + gap / 2])):
+        largest = [(0, 0, LARGEST, np.diag(parts) * 1.0)]
+        status, _ = decide([signs, *[np.ones((1, 3))] * (named - 1)], [0] * named, (), largest)
+        assert (status == EMPTY) == (gap < 0)
