@@ -16,7 +16,7 @@ from benchmarks.recipe import Recipe, chebyshev_center, slsqp_bounds
 from benchmarks.timing import clock, micro, spread
 from examples import read_2022 as paper
 from pymc_svar import SVARStep
-from pymc_svar.cone.verdicts import Family
+from pymc_svar.cone.sampling import Family
 from pymc_svar.reduced_form.posterior import standard_normals
 
 CASES = paper.SETS | {"shock rank": paper.SHOCK_RANK}

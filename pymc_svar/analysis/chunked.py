@@ -18,7 +18,7 @@ from pymc_svar.analysis.draws import Draws
 from pymc_svar.analysis.identified import identified_set
 from pymc_svar.analysis.responses import Scale, check_scale, scaled_responses
 from pymc_svar.analysis.trace import Stored
-from pymc_svar.cone.targets import Bounder
+from pymc_svar.cone.bounds import Bounder
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.restrictions.identification import Identification
 from pymc_svar.restrictions.system import System

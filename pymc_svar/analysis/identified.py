@@ -11,7 +11,7 @@ from pymc_svar._jit import Floats
 from pymc_svar.analysis.draws import Draws
 from pymc_svar.analysis.evaluation import Target, compile_target, values_at
 from pymc_svar.analysis.labelled import BOUND
-from pymc_svar.cone.bounds import reduce_targets
+from pymc_svar.cone.bounds import Bounder, describe_uncertified, reduce_targets
 from pymc_svar.cone.columns.bounds import inner_bounds
 from pymc_svar.cone.columns.frames import Frames, build_frames
 from pymc_svar.cone.columns.ordering import Block
@@ -19,7 +19,6 @@ from pymc_svar.cone.columns.sampling import in_cone
 from pymc_svar.cone.emptiness import find_center
 from pymc_svar.cone.status import OK, raise_on_failure
 from pymc_svar.cone.subspace import reduce_cone
-from pymc_svar.cone.targets import Bounder, describe_uncertified
 from pymc_svar.restrictions.identification import Identification
 from pymc_svar.restrictions.implied import implied_ratio_bounds
 from pymc_svar.restrictions.rows import generic_rows, in_range, rows_at

@@ -1,26 +1,32 @@
 """The public view of one identified set."""
 
 import functools
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_svar._arguments import one_of, warn, whole_number
+from pymc_svar._arguments import finite_array, one_of, real_array, warn, whole_number
 from pymc_svar._interrupts import deferred_interrupt
-from pymc_svar._jit import Floats, Integers
+from pymc_svar._jit import Floats, Integers, kernel
+from pymc_svar.cone.alternatives import (
+    chebyshev_ball,
+    has_interior_by_chebyshev,
+    has_interior_vertexwise,
+)
+from pymc_svar.cone.bounds import choose_bounder, describe_uncertified
 from pymc_svar.cone.emptiness import decide_cone, find_center, minimal_conflict
-from pymc_svar.cone.enumeration import has_interior_vertexwise
-from pymc_svar.cone.inputs import read_restrictions, read_targets
-from pymc_svar.cone.optimisers import chebyshev_ball, has_interior_by_chebyshev
 from pymc_svar.cone.rejection import reject_from_sphere
 from pymc_svar.cone.sampling import choose_sampler, sample_cones
 from pymc_svar.cone.status import OK, raise_on_failure
 from pymc_svar.cone.subspace import Layout, reduce_cone, split_space
-from pymc_svar.cone.targets import choose_bounder, describe_uncertified
 
 # Python sees Ctrl-C only between compiled calls.
 _DRAWS_PER_CALL = 500
 _CLEARLY_INDEPENDENT = 1e-6
+# Rows of a size between these need no scaling before they are squared.
+_SMALL, _LARGE = 1e-50, 1e50
+_DOUBLE = np.dtype(np.float64)
 
 
 class Cone:
@@ -53,7 +59,7 @@ class Cone:
     """
 
     def __init__(self, signs: ArrayLike, zeros: ArrayLike | None = None) -> None:
-        self._rows, self._zero_rows = read_restrictions(signs, zeros)
+        self._rows, self._zero_rows = _read_restrictions(signs, zeros)
 
     def __repr__(self) -> str:
         (n, rows), r = self._rows.shape, self._zero_rows
@@ -270,7 +276,8 @@ class Cone:
                [-1.,  1.]])
         """
         bounder = choose_bounder(method, max_rays, max_combinations)
-        columns, exponents = read_targets(targets, len(self._rows))
+        rows = finite_array("targets", _as_rows("targets", targets, len(self._rows)))
+        columns, exponents = _scaled(rows)
         out, certified = bounder.linear(self._null, self._normals, self._inner_center(), columns)
         if method == "auto" and not certified.all():
             warn(describe_uncertified(certified))
@@ -304,3 +311,55 @@ class Cone:
             f"The cone is empty: sign rows {self.conflict().tolist()} cannot hold together. "
             "Drop one of them; if they are meant to force an equality, pass it in `zeros`."
         )
+
+
+def _read_restrictions(signs: ArrayLike, zeros: ArrayLike | None) -> tuple[Floats, int]:
+    """Return the rows as columns (n, r + s), zeros first and at any scale, and r.
+
+    A test of emptiness takes a few microseconds, so valid input passes through one compiled call.
+    """
+    signs = _as_rows("signs", signs, None)
+    n = signs.shape[1]
+    zeros = np.empty((0, n)) if zeros is None else _as_rows("zeros", zeros, n)
+    columns = np.empty((n, len(zeros) + len(signs)))
+    if not _stack_if_ordinary(zeros, signs, columns):
+        rows = np.vstack([finite_array("zeros", zeros), finite_array("signs", signs)])
+        columns, _ = _scaled(rows)
+    return columns, len(zeros)
+
+
+def _as_rows(name: str, value: ArrayLike, n: int | None) -> Floats:
+    if type(value) is np.ndarray and value.dtype is _DOUBLE and value.flags.carray:
+        rows = value
+    else:
+        rows = real_array(name, value)
+    if n is not None and rows.shape == (0,):
+        return np.empty((0, n))
+    if rows.ndim != 2 or rows.shape[1] == 0 or n not in (None, rows.shape[1]):
+        raise ValueError(
+            f"`{name}` must have shape (rows, {n or 'n'}), not {rows.shape}. "
+            "Write a single row as [[...]], and no rows as np.empty((0, n))."
+        )
+    return rows
+
+
+def _scaled(rows: Floats) -> tuple[Floats, Integers]:
+    """Transpose, taking out powers of two so that squaring neither overflows nor underflows."""
+    _, exponents = np.frexp(np.abs(rows).max(axis=1))
+    return np.ascontiguousarray(np.ldexp(rows.T, -exponents)), exponents
+
+
+@kernel
+def _stack_if_ordinary(zeros: Floats, signs: Floats, out: Floats) -> bool:
+    """Write the rows to the columns of `out`; return whether all are finite and need no scaling."""
+    column = 0
+    for rows in (zeros, signs):
+        for k in range(rows.shape[0]):
+            size = 0.0
+            for i in range(rows.shape[1]):
+                out[i, column] = rows[k, i]
+                size += math.fabs(rows[k, i])
+            if not (_SMALL < size < _LARGE or size == 0.0):
+                return False
+            column += 1
+    return True

@@ -1,4 +1,4 @@
-"""Uniform draws from a nonempty cone: the choice among the samplers."""
+"""Test cones and draw uniformly from those that are not empty: the choice among the samplers."""
 
 import math
 from typing import NamedTuple
@@ -9,13 +9,13 @@ from pymc_svar._arguments import one_of, whole_number
 from pymc_svar._interrupts import deferred_interrupt
 from pymc_svar._jit import Floats, Integers, helper, inlined, kernel
 from pymc_svar._linalg import assign, combine, dot, identity, multiply, normalise
-from pymc_svar.cone.emptiness import compiled_find_center
+from pymc_svar.cone.emptiness import compiled_find_center, minimal_conflict
 from pymc_svar.cone.gibbs import run_gibbs
 from pymc_svar.cone.projection import DEPENDENT
 from pymc_svar.cone.rejection import reject_from_envelope, reject_from_sphere
 from pymc_svar.cone.rounding import round_cone
-from pymc_svar.cone.status import BLURRED, OK, REJECTION_CAP, raise_on_failure
-from pymc_svar.cone.subspace import Layout, reduce_cone, split_space
+from pymc_svar.cone.status import BLURRED, EMPTY, FLAT, OK, REJECTION_CAP, raise_on_failure
+from pymc_svar.cone.subspace import IN_SPAN, Layout, layout_of, reduce_cone, split_space
 
 METHODS = ("auto", "gibbs", "rejection")
 _AUTO, _GIBBS, _REJECTION = range(3)
@@ -23,6 +23,8 @@ _AUTO, _GIBBS, _REJECTION = range(3)
 # The envelope's acceptance rate falls about eightfold with each dimension.
 ENVELOPE_DIMENSIONS = 5
 _ENVELOPE_PATIENCE = 20_000
+# The kernel takes a generator even when it draws nothing.
+_UNUSED_RNG = np.random.default_rng(0)
 
 
 class Sampler(NamedTuple):
@@ -174,3 +176,38 @@ def _draw_narrow(
             row = out[draw : draw + 1]
             status = run_gibbs(normals, directions, start, sweeps, sweeps, True, row, rng)
     return status, sweeps
+
+
+class Family(NamedTuple):
+    """The cones of one shock over all phi: their rows (n, r + s) and layout at a generic one."""
+
+    generic: Floats
+    layout: Layout
+
+    @classmethod
+    def of(cls, generic: Floats, zero_rows: int) -> "Family":
+        """Find the layout of `generic`."""
+        generic = np.ascontiguousarray(generic)
+        return cls(generic, layout_of(generic, zero_rows))
+
+    def sample(
+        self, rows: Floats, draws: int, sampler: Sampler, rng: np.random.Generator
+    ) -> tuple[Integers, Floats, Integers]:
+        """Apply `sample_cones` to `rows`; a status other than ``OK`` or ``EMPTY`` is undecided.
+
+        A flat cone is empty if the rows that flatten it are dependent at every phi. If they are
+        not, as with the responses of two series at a distant horizon, it may be too thin to see.
+        """
+        status, q, sweeps = sample_cones(rows, self.layout, draws, sampler, rng)
+        n, (r, d, _) = rows.shape[1], self.layout
+        for cone in np.flatnonzero(status == FLAT):
+            _, _, normals, kept = reduce_cone(rows[cone], r)
+            conflict = r + kept[minimal_conflict(normals)]
+            _, rank = split_space(self.generic.take([*range(r), *conflict], axis=1), IN_SPAN)
+            if len(conflict) <= d and rank < n - d + len(conflict):
+                status[cone] = EMPTY
+        return status, q, sweeps
+
+    def decide(self, rows: Floats) -> Integers:
+        """Return the statuses of `sample`, drawing nothing."""
+        return self.sample(rows, 0, AUTO, _UNUSED_RNG)[0]

@@ -10,8 +10,8 @@ from pymc_svar.analysis.chunked import is_chunked, lazy_identified_set
 from pymc_svar.analysis.diagnosis import Diagnosis, diagnose
 from pymc_svar.analysis.identified import identified_set
 from pymc_svar.analysis.sampler_check import SamplerCheck, check_sampler
+from pymc_svar.cone.bounds import choose_bounder
 from pymc_svar.cone.sampling import choose_sampler
-from pymc_svar.cone.targets import choose_bounder
 from pymc_svar.model.results import Results
 from pymc_svar.restrictions.forms import Form, Ratio
 from pymc_svar.restrictions.vocabulary import irf

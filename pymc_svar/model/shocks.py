@@ -12,9 +12,9 @@ from pymc_svar.model.combined import Combined
 from pymc_svar.model.stamp import stamp_shocks
 from pymc_svar.model.var import VAR
 from pymc_svar.reduced_form.priors import ConjugatePrior
+from pymc_svar.restrictions.forms import Restriction
 from pymc_svar.restrictions.identification import identify
 from pymc_svar.restrictions.joint import check_joint
-from pymc_svar.restrictions.written import Restriction
 
 _CHECK_DRAWS = 8
 

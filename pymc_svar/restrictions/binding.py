@@ -46,30 +46,19 @@ class BoundForm:
         """Return one element, as a scalar form with its dates spelled as the data spell them."""
         terms = []
         for weight, quantity in self.form._terms:
+            arrays = (weight, *_places(quantity, self.design))
+            scalar, *places = (np.broadcast_to(array, self.shape).flat[flat] for array in arrays)
             arguments = tuple(
-                Argument(
-                    argument.dim,
-                    (_label(argument.dim, _at(places, self.shape, flat), self.design),),
-                    is_axis=False,
-                )
-                for argument, places in zip(
-                    quantity.arguments, _places(quantity, self.design), strict=True
-                )
+                Argument(argument.dim, (_label(argument.dim, place, self.design),), is_axis=False)
+                for argument, place in zip(quantity.arguments, places, strict=True)
             )
-            scalar = np.asarray(_at(weight, self.shape, flat))
-            terms.append((scalar, Quantity(quantity.name, arguments)))
+            terms.append((np.asarray(scalar), Quantity(quantity.name, arguments)))
         return Form(tuple(terms))
 
     def labels(self) -> dict[str, Any]:
         """Return the single labels that all terms share, such as one series."""
         terms = [
-            {
-                argument.dim: _coordinate(
-                    argument.dim, _locate(argument, self.design), self.design
-                )[0]
-                for argument in quantity.arguments
-                if not argument.is_axis
-            }
+            {a.dim: _coordinate(a, self.design)[0] for a in quantity.arguments if not a.is_axis}
             for _, quantity in self.form._terms
         ]
         return {
@@ -83,10 +72,9 @@ class BoundForm:
             dim, labels = f"dim_{place}", np.arange(length)
             for _, quantity in self.form._terms:
                 own = place - len(self.shape) + len(quantity.axes)
-                if own >= 0 and len(found := _locate(quantity.axes[own], self.design)) == length:
-                    if quantity.axes[own].dim not in coords:
-                        dim = quantity.axes[own].dim
-                        labels = _coordinate(dim, found, self.design)
+                if own >= 0 and len(_locate(axis := quantity.axes[own], self.design)) == length:
+                    if axis.dim not in coords:
+                        dim, labels = axis.dim, _coordinate(axis, self.design)
                     break
             coords[dim] = labels
         return coords
@@ -169,10 +157,6 @@ def _columns(dim: str, labels: Sequence[Any], names: Sequence[str]) -> Integers:
     return np.array([position(dim, label, names) for label in labels])
 
 
-def _at(array: np.ndarray, shape: tuple[int, ...], flat: int) -> Any:
-    return np.broadcast_to(array, shape).flat[flat]
-
-
 def _label(dim: str, place: int, design: Design) -> Any:
     if dim in (HORIZON, OTHER_DIRECTIONS):
         return int(place)
@@ -181,7 +165,8 @@ def _label(dim: str, place: int, design: Design) -> Any:
     return (design.proxies.names if dim == PROXY else design.series)[place]
 
 
-def _coordinate(dim: str, places: Integers, design: Design) -> Any:
-    if dim == DATE:
+def _coordinate(argument: Argument, design: Design) -> Any:
+    places = _locate(argument, design)
+    if argument.dim == DATE:
         return design.calendar.index[design.lags + places].to_numpy()
-    return [_label(dim, place, design) for place in places]
+    return [_label(argument.dim, place, design) for place in places]

@@ -1,18 +1,27 @@
-"""Faults of a system of restrictions that show before sampling."""
+"""Faults that show before sampling, in one shock's restrictions or in all of them together."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
+from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats
+from pymc_svar.cone.columns.conditions import Conditions, Wiring
+from pymc_svar.cone.columns.ordering import Block, list_names
+from pymc_svar.cone.columns.sampling import decide_cones, sample_columns
+from pymc_svar.cone.columns.structure import Structure, find_structure
 from pymc_svar.cone.cone import Cone
+from pymc_svar.cone.sampling import Family
+from pymc_svar.cone.status import OK
 from pymc_svar.reduced_form.phi import Phi
+from pymc_svar.restrictions.conditions import Nonlinear
 from pymc_svar.restrictions.forms import Comparison
 from pymc_svar.restrictions.rows import in_range, rows_at
 from pymc_svar.restrictions.system import System, weight_matrix
 
-NEEDS_A_SIGN = (
+_NEEDS_A_SIGN = (
     "so its sign would be arbitrary. Add one that says which way a positive shock goes, such "
     "as `svar.irf(series, 0) >= 0` or `svar.a0(series) >= 0`."
 )
@@ -22,12 +31,9 @@ def check_system(system: System, phi: Phi) -> None:
     """Refuse faults that do not depend on phi, as they show at a few draws of phi."""
     subject = f"The shock {system.shock!r}"
     if not system.signs:
-        kind = (
-            ""
-            if all(isinstance(item, Comparison) for item in system.written)
-            else " that gives a sign"
-        )
-        raise ValueError(f"{subject} has no inequality{kind}, {NEEDS_A_SIGN}")
+        linear = all(isinstance(item, Comparison) for item in system.written)
+        kind = "" if linear else " that gives a sign"
+        raise ValueError(f"{subject} has no inequality{kind}, {_NEEDS_A_SIGN}")
     _check_opposites(system)
 
     n = phi.L.shape[-1]
@@ -38,7 +44,9 @@ def check_system(system: System, phi: Phi) -> None:
             f"series. Keep at most {n - 1} independent ones from: {'; '.join(written)}."
         )
     if system.layout.sign_rows == 0:
-        raise ValueError(f"{subject} has no inequality beyond what its zeros imply, {NEEDS_A_SIGN}")
+        raise ValueError(
+            f"{subject} has no inequality beyond what its zeros imply, {_NEEDS_A_SIGN}"
+        )
     for conflict, _ in conflicts(system, phi).most_common():
         _check_forced_equality(system, conflict)
 
@@ -46,18 +54,10 @@ def check_system(system: System, phi: Phi) -> None:
 def conflicts(system: System, phi: Phi) -> Counter[tuple[int, ...]]:
     """Count the sets of sign rows that conflict, over draws of phi."""
     r = len(system.zeros)
-    cones = (Cone(rows.T[r:], rows.T[:r]) for rows in _finite_rows(system, phi))
+    built = rows_at(system.program, phi)
+    # The sampler reports draws that overflow, unless it discards them anyway.
+    cones = (Cone(rows.T[r:], rows.T[:r]) for rows in built[in_range(built)])
     return Counter(rows for cone in cones if (rows := tuple(cone.conflict().tolist())))
-
-
-def _list_rows(system: System, rows: Sequence[int]) -> str:
-    return "".join(f"\n    {system.describe(row)}" for row in rows)
-
-
-def _finite_rows(system: System, phi: Phi) -> Floats:
-    """Leave out draws that overflow, which the sampler reports unless it discards them anyway."""
-    rows = rows_at(system.program, phi)
-    return rows[in_range(rows)]
 
 
 def _check_opposites(system: System) -> None:
@@ -77,8 +77,118 @@ def _check_forced_equality(system: System, conflict: Sequence[int]) -> None:
     dense /= np.abs(dense).max(axis=0)  # atoms come in any units
     if Cone(dense[: len(conflict)], dense[len(conflict) :]).is_empty():
         given = ", given its zeros" if system.zeros else ""
+        listed = "".join(f"\n    {system.describe(row)}" for row in conflict)
         raise ValueError(
             f"These restrictions on the shock {system.shock!r} conflict{given}, or force an "
-            f"equality:{_list_rows(system, conflict)}\nIf you mean the equality, write "
+            f"equality:{listed}\nIf you mean the equality, write "
             f"`{rows[0].form()!r} == 0` in their place. Otherwise drop or reverse one of them."
         )
+
+
+def check_interplay(
+    systems: Sequence[System],
+    structure: Structure,
+    cones: Sequence[Floats],
+    nonlinear: Nonlinear | None,
+    phi: Phi,
+) -> None:
+    """Refuse or warn of faults, as they show at a few draws of `phi` and its extended `cones`."""
+    names = [system.shock for system in systems]
+    for name, family in zip(names, structure.families, strict=True):
+        if not family.layout.sign_rows:
+            raise ValueError(
+                f"The shock {name!r} has no inequality beyond what the zeros on all shocks imply, "
+                f"{_NEEDS_A_SIGN}"
+            )
+    _warn_of_redundant_zeros(systems, structure)
+
+    finite = in_range(*cones)
+    cones = [rows[finite] for rows in cones]
+    nonempty = decide_cones(structure, cones) == OK
+    cones = [rows[nonempty] for rows in cones]
+    conditions = (nonlinear.wiring, nonlinear.at(phi[finite][nonempty])) if nonlinear else None
+    pairs = [
+        " and ".join(repr(names[j]) for j in sorted(pair))
+        for block in structure.blocks
+        for pair in _pairs_of_one_kind(block)
+        if _can_swap(pair, structure, cones, names, conditions)
+    ]
+    if pairs:
+        warn(
+            f"The restrictions cannot tell apart the shocks {'; '.join(pairs)}: some draws of Q "
+            "meet them all with the two labels swapped, so the results for each shock mix both. "
+            "Add a restriction that one of them meets and the other breaks, under either sign: "
+            "for example, two series that move together after one and apart after the other."
+        )
+
+
+def _warn_of_redundant_zeros(systems: Sequence[System], structure: Structure) -> None:
+    """Catch zeros that pass the count for point identification, and fail its rank condition."""
+    by_zeros = sorted(range(len(systems)), key=lambda j: systems[j].layout.dimension)
+    counted = itertools.takewhile(
+        lambda item: systems[item[1]].layout.dimension <= item[0], enumerate(by_zeros, start=1)
+    )
+    if loose := [j for _, j in counted if structure.families[j].layout.dimension > 1]:
+        warn(
+            "The zeros are enough in number to point-identify "
+            f"{list_names(loose, [system.shock for system in systems])}, but do not: some are "
+            "redundant, since they already follow from the shocks being uncorrelated. Sampling "
+            "draws from the whole identified set. For a single point, move a zero elsewhere."
+        )
+
+
+def _pairs_of_one_kind(block: Block) -> list[tuple[int, int]]:
+    """List the pairs with the same space; different zeros tell two shocks apart."""
+    members = zip(block.columns, block.pattern.kinds, strict=True)
+    return [(i, j) for (i, a), (j, b) in itertools.combinations(members, 2) if a == b]
+
+
+def _can_swap(
+    pair: tuple[int, int],
+    structure: Structure,
+    cones: Sequence[Floats],
+    names: Sequence[str],
+    conditions: tuple[Wiring, Conditions] | None,
+) -> bool:
+    """Search for a Q in which each of the two columns, or its opposite, meets the other's signs."""
+    zero_rows = [family.layout.zero_rows for family in structure.families]
+    generic = [family.generic for family in structure.families]
+
+    def doubled(rows: Sequence[Floats], signs: Sequence[int]) -> list[Floats]:
+        out = list(rows)
+        for j, other, sign in zip(pair, pair[::-1], signs, strict=True):
+            out[j] = np.concatenate([rows[j], sign * rows[other][..., zero_rows[other] :]], axis=-1)
+        return out
+
+    first, rng = pair[0], np.random.default_rng(0)
+    shared = []  # the signs with which one column can meet both shocks' rows
+    for sign in (1, -1):
+        family = Family.of(doubled(generic, (sign, sign))[first], zero_rows[first])
+        if OK in family.decide(doubled(cones, (sign, sign))[first]):
+            shared.append(sign)
+    for signs in itertools.product(shared, repeat=2):
+        wiring, terms = _swapped_too(*conditions, pair, signs) if conditions else (None, None)
+        both = find_structure(doubled(generic, signs), zero_rows, names, wiring)
+        for draw in range(len(cones[0])):
+            rows = both.extend(doubled([cone[draw : draw + 1] for cone in cones], signs))
+            if sample_columns(both, rows, None, rng, terms and terms.take([draw])).status[0] == OK:
+                return True
+    return False
+
+
+def _swapped_too(
+    wiring: Wiring, conditions: Conditions, pair: tuple[int, int], signs: Sequence[int]
+) -> tuple[Wiring, Conditions]:
+    """Add a copy of the conditions, with each column of `pair` replaced by the other."""
+    copy, rows = Wiring(wiring.rows.copy(), wiring.matrices.copy()), conditions.rows.copy()
+    for old, new, sign in zip(pair[::-1], pair, signs, strict=True):
+        rows[:, wiring.rows[:, 1] == old] *= sign
+        for terms, original in zip(copy, wiring, strict=True):
+            terms[original[:, 1] == old, 1] = new
+    for terms in copy:
+        terms[:, 0] += conditions.offsets.shape[1]
+    second = conditions._replace(rows=rows)
+    return (
+        Wiring(*map(np.vstack, zip(wiring, copy, strict=True))),
+        Conditions(*map(np.hstack, zip(conditions, second, strict=True))),
+    )

@@ -24,7 +24,13 @@ from pymc_svar.cone.status import NOT_FINITE, raise_on_failure
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.restrictions.binding import bind, stack
-from pymc_svar.restrictions.forms import Form, Inequality
+from pymc_svar.restrictions.forms import (
+    Contribution,
+    Form,
+    Inequality,
+    Restriction,
+    restricts_nothing,
+)
 from pymc_svar.restrictions.quantity import Quantity
 from pymc_svar.restrictions.rows import (
     Program,
@@ -35,7 +41,6 @@ from pymc_svar.restrictions.rows import (
     rows_at,
 )
 from pymc_svar.restrictions.system import System
-from pymc_svar.restrictions.written import Contribution, Restriction, restricts_nothing
 
 _ROUNDING = 1e-12
 

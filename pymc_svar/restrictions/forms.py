@@ -2,26 +2,52 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
 from pymc_svar._arguments import finite_array, warn
 from pymc_svar._jit import Floats
-from pymc_svar.restrictions.quantity import Quantity
-from pymc_svar.restrictions.written import Restriction
+from pymc_svar.restrictions.quantity import Argument, Quantity
 
 Term = tuple[Floats, Quantity]
+# A form, which may hold variance shares, and its shock; None is the shock that lists it.
+Part = tuple["Form", str | None]
+
+
+class Restriction:
+    """A condition on one shock, made by comparing forms. It has no truth value."""
+
+    text: str  # as the user wrote it
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError(
+            f"`{self!r}` is a restriction, not True or False, so it cannot be chained as in "
+            "`a <= f <= b` or joined by `and` or `or`. List the restrictions one by one, or write "
+            "`f.between(a, b)`."
+        )
 
 
 class _Comparable:
-    """Comparisons that give restrictions; strict and weak inequalities mean the same."""
+    """What can be scaled, and compared to give a restriction; ``>`` means the same as ``>=``."""
 
     __array_ufunc__ = None  # so that NumPy numbers on the left defer to our operators
     __pandas_priority__ = 10_000
 
     def _restrict(self, relation: str, other: Any) -> Restriction:
         raise NotImplementedError
+
+    def __mul__(self, other: Any) -> Self:
+        raise NotImplementedError
+
+    def __rmul__(self, other: Any) -> Self:
+        return self * other
+
+    def __neg__(self) -> Self:
+        return self * -1
 
     def __ge__(self, other: Any) -> Restriction:
         return self._restrict(">=", other)
@@ -79,9 +105,6 @@ class Form(_Comparable):
 
     __radd__ = __add__
 
-    def __neg__(self) -> "Form":
-        return self * -1
-
     def __pos__(self) -> "Form":
         return self
 
@@ -95,8 +118,6 @@ class Form(_Comparable):
         factor = _number(self, other)
         broadcast_shape(self, [factor.shape, *(weight.shape for weight, _ in self._terms)])
         return Form(tuple((np.asarray(w * factor), quantity) for w, quantity in self._terms))
-
-    __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> "Form | Ratio":
         if isinstance(other, Form):
@@ -150,23 +171,11 @@ class Form(_Comparable):
         return _as_expression(self).between(lower, upper)
 
     def _restrict(self, relation: str, other: Any) -> Restriction:
-        if isinstance(other, Form) or not (
-            isinstance(other, Expression) or _number(self, other).any()
-        ):
-            return Comparison(self - other, relation, f"{self!r} {relation} {_side(other)}")
-        return _as_expression(self)._restrict(relation, other)
-
-
-class Part(NamedTuple):
-    """A form, which may hold variance shares, for one shock; None is the shock that lists it."""
-
-    form: Form
-    shock: str | None
-
-    def __repr__(self) -> str:
-        return (
-            repr(self.form) if self.shock is None else f"{_operand(self.form)}.of({self.shock!r})"
-        )
+        if isinstance(other, Form):
+            return Comparison(((self - other, relation),), f"{self!r} {relation} {other!r}")
+        if isinstance(other, Expression) or _number(self, other).any():
+            return _as_expression(self)._restrict(relation, other)
+        return Comparison(((self, relation),), f"{self!r} {relation} 0")
 
 
 class Expression(_Comparable):
@@ -187,23 +196,24 @@ class Expression(_Comparable):
         self._parts = parts
 
     def __repr__(self) -> str:
-        return " + ".join(map(repr, self._parts)).replace(" + -", " - ")
+        words = (
+            repr(form) if shock is None else f"{_operand(form)}.of({shock!r})"
+            for form, shock in self._parts
+        )
+        return " + ".join(words).replace(" + -", " - ")
 
     def __add__(self, other: Any) -> "Expression":
         if not isinstance(other, Form | Expression):
             _require_zero(self, other)
             return self
         parts = _as_expression(other)._parts
-        for part in self._parts:
-            for theirs in parts:
-                part.form + theirs.form  # checks that they broadcast
+        for ours, _ in self._parts:
+            for theirs, _ in parts:
+                ours + theirs  # checks that they broadcast
         return Expression(self._parts + parts)
 
     def __radd__(self, other: Any) -> "Expression":
         return _as_expression(other) + self if isinstance(other, Form) else self + other
-
-    def __neg__(self) -> "Expression":
-        return self * -1
 
     def __sub__(self, other: Any) -> "Expression":
         return self + (-other if isinstance(other, Form | Expression) else other)
@@ -212,9 +222,7 @@ class Expression(_Comparable):
         return -self + other
 
     def __mul__(self, other: Any) -> "Expression":
-        return Expression(tuple(Part(form * other, shock) for form, shock in self._parts))
-
-    __rmul__ = __mul__
+        return Expression(tuple((form * other, shock) for form, shock in self._parts))
 
     def __truediv__(self, other: Any) -> "Expression":
         return self * _reciprocal(self, other)
@@ -230,9 +238,9 @@ class Expression(_Comparable):
         """
         if not isinstance(shock, str):
             raise TypeError(f"`.of` takes the name of one shock, not {shock!r}.")
-        if any(part.shock is not None for part in self._parts):
+        if any(named is not None for _, named in self._parts):
             raise ValueError(f"`{self!r}` names its shocks already. Put `.of` on each term once.")
-        return Expression(tuple(Part(part.form, shock) for part in self._parts))
+        return Expression(tuple((form, shock) for form, _ in self._parts))
 
     def between(self, lower: Any, upper: Any) -> Restriction:
         """Bound the expression on both sides; see `Form.between`.
@@ -253,10 +261,10 @@ class Expression(_Comparable):
 
     def _own_form(self, shock: str) -> Form | None:
         """Return the expression as a form, if it is linear in `shock` alone."""
-        parts = self._parts
-        terms = tuple(term for part in parts for term in part.form._terms)
+        terms = tuple(term for form, _ in self._parts for term in form._terms)
         linear = all(quantity.name != "variance_share" for _, quantity in terms)
-        return Form(terms) if linear and all(p.shock in (None, shock) for p in parts) else None
+        alone = all(named in (None, shock) for _, named in self._parts)
+        return Form(terms) if linear and alone else None
 
     def _restrict(self, relation: str, other: Any) -> Restriction:
         if isinstance(other, Form | Expression):
@@ -296,11 +304,6 @@ class Ratio(_Comparable):
     def __mul__(self, other: Any) -> "Ratio":
         return Ratio(self._numerator * other, self._denominator)
 
-    __rmul__ = __mul__
-
-    def __neg__(self) -> "Ratio":
-        return self * -1
-
     def __truediv__(self, other: Any) -> "Ratio":
         return self * _reciprocal(self, other)
 
@@ -337,10 +340,9 @@ class Ratio(_Comparable):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Restriction):
-    """``difference >= 0``, ``<= 0`` or ``== 0``."""
+    """One form or several, each with its relation to zero: ``>=``, ``<=`` or ``==``."""
 
-    difference: Form
-    relation: str
+    forms: tuple[tuple[Form, str], ...]
     text: str
 
 
@@ -360,6 +362,24 @@ class Inequality(Restriction):
     expression: Expression
     bounds: tuple[tuple[str, Floats], ...]
     text: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contribution(Restriction):
+    """The shock explains most of the surprise in `series` over each of some `windows` of dates."""
+
+    series: Argument
+    windows: tuple[tuple[Any, Any], ...]
+    overwhelming: bool
+    text: str
+
+
+def restricts_nothing(restriction: Restriction, shock: str) -> ValueError:
+    """Return the error for a restriction whose terms all cancel."""
+    return ValueError(
+        f"`{restriction!r}` on the shock {shock!r} restricts nothing, since its terms cancel. "
+        "Correct it or drop it."
+    )
 
 
 def broadcast_shape(owner: object, shapes: list[tuple[int, ...]]) -> tuple[int, ...]:
@@ -416,7 +436,7 @@ def _reciprocal(owner: object, value: Any) -> Floats:
 
 
 def _as_expression(value: Form | Expression) -> Expression:
-    return Expression((Part(value, None),)) if isinstance(value, Form) else value
+    return Expression(((value, None),)) if isinstance(value, Form) else value
 
 
 def _operand(form: Form) -> str:
@@ -429,10 +449,6 @@ def _require_zero(owner: object, value: Any) -> None:
             f"The number {value!r} cannot be added to `{owner!r}`. Keep numbers alone on their "
             "side of a comparison, as in `f - g >= 0.5`."
         )
-
-
-def _side(value: Any) -> str:
-    return repr(value) if isinstance(value, Form) else "0"
 
 
 def _spell(numbers: Floats) -> str:

@@ -17,10 +17,9 @@ from pymc_svar.cone.status import EMPTY
 from pymc_svar.cone.subspace import Layout
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.restrictions.checks import check_system, conflicts
+from pymc_svar.restrictions.checks import check_interplay, check_system, conflicts
 from pymc_svar.restrictions.conditions import Nonlinear, compile_conditions
 from pymc_svar.restrictions.conflicts import describe_conflicts
-from pymc_svar.restrictions.interplay import check_interplay
 from pymc_svar.restrictions.rows import Program, compile_rows, generic_rows, rows_at
 from pymc_svar.restrictions.system import System, build_system, weight_matrix
 

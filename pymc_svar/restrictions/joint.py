@@ -5,10 +5,10 @@ import numpy as np
 from pymc_svar._jit import Floats
 from pymc_svar.cone.columns.haar import haar_columns, orient_all
 from pymc_svar.reduced_form.phi import Phi
+from pymc_svar.restrictions.forms import Restriction
 from pymc_svar.restrictions.identification import Identification
 from pymc_svar.restrictions.rows import compile_rows, name_atom, rows_at
 from pymc_svar.restrictions.system import Row, weight_matrix
-from pymc_svar.restrictions.written import Restriction
 
 
 class JointTest:

@@ -11,10 +11,17 @@ from pymc_svar._jit import Floats
 from pymc_svar.cone.subspace import Layout, layout_of
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.restrictions.binding import BoundForm, bind, stack
-from pymc_svar.restrictions.forms import Comparison, Form, Inequality, RatioBounds
+from pymc_svar.restrictions.forms import (
+    Comparison,
+    Contribution,
+    Form,
+    Inequality,
+    RatioBounds,
+    Restriction,
+    restricts_nothing,
+)
 from pymc_svar.restrictions.implied import implied_signs
 from pymc_svar.restrictions.rows import Program, compile_rows, generic_rows
-from pymc_svar.restrictions.written import Bundle, Contribution, Restriction, restricts_nothing
 
 _DIRECTION = {">=": 1.0, "<=": -1.0, "==": 0.0}
 _RELATION = {direction: relation for relation, direction in _DIRECTION.items()}
@@ -137,27 +144,23 @@ def _flatten(shock: str, given: object) -> Iterator[Restriction]:
 def _linear_rows(
     number: int, restriction: Restriction, design: Design, shock: str
 ) -> Iterator[Row]:
-    if isinstance(restriction, Bundle):
-        for part in restriction.parts:
-            yield from _linear_rows(number, part, design, shock)
-        return
-    if isinstance(restriction, Inequality):
-        if own := restriction.expression._own_form(shock):  # f >= 0.5 implies the cone f >= 0
-            for relation, bound in restriction.bounds:
-                source, direction = bind(own, design, bound.shape), _DIRECTION[relation]
-                for place in np.flatnonzero(direction * np.broadcast_to(bound, source.shape) >= 0):
-                    yield Row(number, source, int(place), direction)
-        return
     if isinstance(restriction, Comparison):
-        form, relation = restriction.difference, restriction.relation
-    elif isinstance(restriction, RatioBounds) and restriction.bounds[0][0] == "==":
+        for form, relation in restriction.forms:
+            yield from _every_element(number, bind(form, design), relation)
+    elif isinstance(restriction, RatioBounds):
         relation, bound = restriction.bounds[0]
-        form = _multiplied_through(restriction, bound)
-    else:
-        return
-    source = bind(form, design)
-    for element in range(source.weights.shape[0]):
-        yield Row(number, source, element, _DIRECTION[relation])
+        if relation == "==":  # which holds whatever the denominator's sign
+            source = bind(_multiplied_through(restriction, bound), design)
+            yield from _every_element(number, source, relation)
+    elif isinstance(restriction, Inequality) and (own := restriction.expression._own_form(shock)):
+        for relation, bound in restriction.bounds:  # f >= 0.5 implies the cone f >= 0
+            source, direction = bind(own, design, bound.shape), _DIRECTION[relation]
+            for place in np.flatnonzero(direction * np.broadcast_to(bound, source.shape) >= 0):
+                yield Row(number, source, int(place), direction)
+
+
+def _every_element(number: int, source: BoundForm, relation: str) -> list[Row]:
+    return [Row(number, source, i, _DIRECTION[relation]) for i in range(source.weights.shape[0])]
 
 
 def _multiplied_through(restriction: RatioBounds, bound: Floats) -> Form:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_svar._arguments import flag, whole_number
 from pymc_svar._limits import enforce
-from pymc_svar.restrictions.forms import Comparison, Expression, Form, Part
+from pymc_svar.restrictions.forms import Comparison, Contribution, Expression, Form, Restriction
 from pymc_svar.restrictions.quantity import (
     DATE,
     HORIZON,
@@ -17,7 +17,6 @@ from pymc_svar.restrictions.quantity import (
     Argument,
     Quantity,
 )
-from pymc_svar.restrictions.written import Bundle, Contribution, Restriction
 
 
 def irf(series: Any, horizons: Any = 0) -> Form:
@@ -44,7 +43,7 @@ def irf(series: Any, horizons: Any = 0) -> Form:
     >>> svar.irf(["prices", "reserves"], range(6)) <= 0
     irf([prices, reserves], h=0..5) <= 0
     """
-    return named_form("irf", Argument.read(SERIES, series), read_horizons(horizons))
+    return _form("irf", Argument.read(SERIES, series), _read_horizons(horizons))
 
 
 def cumulative_irf(series: Any, horizons: Any) -> Form:
@@ -68,7 +67,7 @@ def cumulative_irf(series: Any, horizons: Any) -> Form:
     >>> svar.cumulative_irf("inflation", 4) <= 0
     cumulative_irf(inflation, h=4) <= 0
     """
-    return named_form("cumulative_irf", Argument.read(SERIES, series), read_horizons(horizons))
+    return _form("cumulative_irf", Argument.read(SERIES, series), _read_horizons(horizons))
 
 
 def long_run(series: Any) -> Form:
@@ -92,7 +91,7 @@ def long_run(series: Any) -> Form:
     >>> svar.long_run("gdp_growth") == 0
     long_run(gdp_growth) == 0
     """
-    return named_form("long_run", Argument.read(SERIES, series))
+    return _form("long_run", Argument.read(SERIES, series))
 
 
 def a0(series: Any) -> Form:
@@ -116,7 +115,7 @@ def a0(series: Any) -> Form:
     >>> svar.a0(["gdp", "prices"]) <= 0
     a0([gdp, prices]) <= 0
     """
-    return named_form("a0", Argument.read(SERIES, series))
+    return _form("a0", Argument.read(SERIES, series))
 
 
 def shock(dates: Any = None) -> Form:
@@ -140,7 +139,7 @@ def shock(dates: Any = None) -> Form:
     shock(1979-10) >= shock(1980-04)
     """
     every_date = Argument(DATE, None, is_axis=True)
-    return named_form("shock", every_date if dates is None else Argument.read(DATE, dates))
+    return _form("shock", every_date if dates is None else Argument.read(DATE, dates))
 
 
 def largest_shock(date: Any, *, sign: int = 1, absolute: bool = False) -> Restriction:
@@ -174,9 +173,10 @@ def largest_shock(date: Any, *, sign: int = 1, absolute: bool = False) -> Restri
         raise ValueError(f"`sign` must be 1 or -1, not {sign!r}.")
     peak = shock(date)
     rivals = [shock(), -shock()] if flag("absolute", absolute) else [shock()]
-    parts = (peak >= rival if sign == 1 else peak <= rival for rival in (0, *rivals))
+    relation = ">=" if sign == 1 else "<="
+    forms = tuple((peak - rival, relation) for rival in (0, *rivals))
     options = (", sign=-1" if sign == -1 else "") + (", absolute=True" if absolute else "")
-    return Bundle(tuple(parts), f"largest_shock({argument}{options})")
+    return Comparison(forms, f"largest_shock({argument}{options})")
 
 
 def proxy(names: Any) -> Form:
@@ -198,7 +198,7 @@ def proxy(names: Any) -> Form:
     >>> svar.proxy("surprise") >= 0
     proxy(surprise) >= 0
     """
-    return named_form("proxy", Argument.read(PROXY, names))
+    return _form("proxy", Argument.read(PROXY, names))
 
 
 def instrumented_by(names: Any) -> Restriction:
@@ -224,10 +224,8 @@ def instrumented_by(names: Any) -> Restriction:
     [instrumented_by(surprise), proxy(surprise) >= 0]
     """
     argument = Argument.read(PROXY, names)
-    outside = named_form(
-        "instrumented_by", Argument(OTHER_DIRECTIONS, argument.labels, is_axis=True)
-    )
-    return Comparison(outside, "==", f"instrumented_by({argument})")
+    outside = _form("instrumented_by", Argument(OTHER_DIRECTIONS, argument.labels, is_axis=True))
+    return Comparison(((outside, "=="),), f"instrumented_by({argument})")
 
 
 def recursive(series: Any) -> dict[str, list[Restriction]]:
@@ -260,11 +258,12 @@ def recursive(series: Any) -> dict[str, list[Restriction]]:
         if name in restrictions:
             raise ValueError(f"{name!r} is listed twice in svar.recursive. List each series once.")
         later = Argument(OTHER_SERIES, order[: place + 1], is_axis=True)
-        parts, after = [irf(name) >= 0, named_form("a0", later) == 0], ""
+        forms = [(irf(name), ">="), (_form("a0", later), "==")]
+        after = ""
         if place:
-            parts.append(irf(order[:place]) == 0)
+            forms.append((irf(order[:place]), "=="))
             after = f", after {Argument.read(SERIES, order[:place])}"
-        restrictions[name] = [Bundle(tuple(parts), f"recursive({name}{after})")]
+        restrictions[name] = [Comparison(tuple(forms), f"recursive({name}{after})")]
     return restrictions
 
 
@@ -292,8 +291,8 @@ def variance_share(series: Any, horizon: Any) -> Expression:
     >>> svar.variance_share("productivity", 40) >= 0.5
     variance_share(productivity, h=40) >= 0.5
     """
-    share = named_form("variance_share", Argument.read(SERIES, series), read_horizons(horizon))
-    return Expression((Part(share, None),))
+    share = _form("variance_share", Argument.read(SERIES, series), _read_horizons(horizon))
+    return Expression(((share, None),))
 
 
 def largest_contribution(series: Any, dates: Any, *, overwhelming: bool = False) -> Restriction:
@@ -335,12 +334,12 @@ def largest_contribution(series: Any, dates: Any, *, overwhelming: bool = False)
     return Contribution(names, tuple(windows), bool(overwhelming), text)
 
 
-def named_form(name: str, *arguments: Argument) -> Form:
+def _form(name: str, *arguments: Argument) -> Form:
     """Return one quantity as a form."""
     return Form(((np.array(1.0), Quantity(name, arguments)),))
 
 
-def read_horizons(given: Any) -> Argument:
+def _read_horizons(given: Any) -> Argument:
     """Check one horizon or several."""
     if isinstance(given, range) and given:  # before it is spelled out
         enforce("horizon", max(given[0], given[-1]), "The horizon", "Use a nearer one")

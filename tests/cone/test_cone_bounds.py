@@ -10,8 +10,8 @@ from references import reference
 from scipy.spatial import HalfspaceIntersection
 
 import pymc_svar as svar
+from pymc_svar.cone.bounds import choose_bounder
 from pymc_svar.cone.rays import find_rays
-from pymc_svar.cone.targets import choose_bounder
 
 seeds = st.integers(0, 2**32 - 1)
 EXACT = ("auto", "chebyshev", "vertices")

@@ -21,8 +21,8 @@ from support import (
 )
 
 import pymc_svar as svar
+from pymc_svar.cone.sampling import Family
 from pymc_svar.cone.status import EMPTY
-from pymc_svar.cone.verdicts import Family
 from pymc_svar.reduced_form.design import build_design
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.restrictions.rows import rows_at

@@ -14,8 +14,8 @@ from pymc_svar._linalg import assign, combine, dot, normalise
 from pymc_svar.cone.columns.conditions import Conditions, condition_slacks
 from pymc_svar.cone.columns.ordering import Block, Pattern
 from pymc_svar.cone.projection import project
+from pymc_svar.cone.sampling import Family
 from pymc_svar.cone.subspace import IN_SPAN, reduce_cone, split_space
-from pymc_svar.cone.verdicts import Family
 
 
 class Frames(NamedTuple):

@@ -14,8 +14,8 @@ import numpy as np
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.cone.columns.conditions import Wiring
 from pymc_svar.cone.projection import DEPENDENT
+from pymc_svar.cone.sampling import Family
 from pymc_svar.cone.subspace import reduce_cone, split_space
-from pymc_svar.cone.verdicts import Family
 
 # At a generic phi, a number of order one is either rounding error or far above this.
 GENERIC = 1e-8

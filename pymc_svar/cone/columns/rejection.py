@@ -12,8 +12,7 @@ from pymc_svar._jit import Floats, Integers, kernel
 from pymc_svar.cone.columns.frames import Frames, propose
 from pymc_svar.cone.columns.ordering import Block, Pattern
 from pymc_svar.cone.columns.wedges import find_wedge, propose_in_wedge
-from pymc_svar.cone.sampling import AUTO, ENVELOPE_DIMENSIONS, sample_cones
-from pymc_svar.cone.verdicts import Family
+from pymc_svar.cone.sampling import AUTO, ENVELOPE_DIMENSIONS, Family, sample_cones
 
 
 class Rejector:

@@ -16,8 +16,8 @@ from pymc_svar._jit import Floats, kernel
 from pymc_svar._linalg import assign
 from pymc_svar.cone.columns.conditions import TERM, Wiring
 from pymc_svar.cone.columns.ordering import GENERIC, Block, arrange, list_names
+from pymc_svar.cone.sampling import Family
 from pymc_svar.cone.subspace import IN_SPAN, split_space
-from pymc_svar.cone.verdicts import Family
 
 
 class Pin(NamedTuple):
