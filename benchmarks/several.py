@@ -2,7 +2,9 @@
 
 import arviz as az
 import numpy as np
+import pymc as pm
 
+import pymc_svar as svar
 from benchmarks.timing import clock, micro, spread, wall_clock
 from examples import large_model, oil_market
 from examples.read_2022 import sample
@@ -39,6 +41,9 @@ def reject(L, rotate, rng):
 def oil(folder, repeats):
     """Time for each effective draw of the oil model; rejection gives up after 400,000 rotations."""
     model, shocks = oil_market.declare(folder / "oil.csv")
+    with pm.Model() as plain:
+        data = svar.read_series(folder / "oil.csv")[["dprod", "rea", "rpo"]]
+        svar.VAR("var", data, lags=24, prior=svar.Diffuse())
     sample(model, 300)
     ours, theirs, chained = [], {by_qr: [], by_gram_schmidt: []}, []
     for seed in range(repeats):
@@ -47,7 +52,7 @@ def oil(folder, repeats):
         ours.append(seconds / float(ess.min()))
         chained.append(float((idata.sample_stats["gibbs_sweeps"] > 0).mean()))
         rng = np.random.default_rng(seed)
-        factors = shocks._reduced.draw_admissible(60, rng).L
+        factors = np.linalg.cholesky(sample(plain, 60, seed).posterior["var_Sigma"].values[0])
         for rotate, times in theirs.items():
             seconds, found = clock(list, (reject(L, rotate, rng) for L in factors))
             times.append(seconds / sum(found))

@@ -11,7 +11,7 @@ from pymc_svar.analysis.summaries import median_target, simultaneous_bands
 from pymc_svar.analysis.tables import summary_table, write_table
 from pymc_svar.cone.cone import Cone
 from pymc_svar.data.reading import read_series
-from pymc_svar.model.custom_prior import CustomPrior
+from pymc_svar.model.priors import CustomPrior, Minnesota
 from pymc_svar.model.shocks import Shocks
 from pymc_svar.model.step import SVARStep
 from pymc_svar.model.var import VAR
@@ -23,7 +23,6 @@ from pymc_svar.plots.decompositions import (
 )
 from pymc_svar.plots.forecasts import plot_forecast
 from pymc_svar.plots.responses import plot_responses
-from pymc_svar.reduced_form.minnesota import Minnesota
 from pymc_svar.reduced_form.priors import Diffuse, Jeffreys, NormalInverseWishart
 from pymc_svar.restrictions.vocabulary import (
     a0,

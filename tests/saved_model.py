@@ -27,6 +27,7 @@ def inputs():
     return {
         "data": pd.DataFrame(noise[:, :3] + [5, 0, 1], dates, SERIES),
         "lags": 2,
+        "prior": svar.Diffuse(),
         "exog": pd.Series(noise[:, 3], dates, name="oil"),
         "proxies": surprise[10:],
     }

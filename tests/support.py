@@ -47,6 +47,7 @@ def one_dominant_root():
 
 
 def declare(restrictions, data=None, lags=2, **options):
+    options.setdefault("prior", svar.Diffuse())  # stated, since many samples here are short
     with pm.Model() as model:
         var = svar.VAR("var", simulated() if data is None else data, lags, **options)
         shocks = restrictions and svar.Shocks("shocks", var, {"policy": restrictions})

@@ -21,9 +21,9 @@ from pymc_svar.cone.emptiness import find_center
 from pymc_svar.cone.sampling import AUTO
 from pymc_svar.cone.status import EMPTY, FLAT, OK, UNMIXED
 from pymc_svar.cone.subspace import reduce_cone
-from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.restrictions.conflicts import find_conflict
 from pymc_svar.restrictions.identification import Identification
+from pymc_svar.sampling.search import Search
 
 _CUT, _PROPOSALS = 1e-9, 500
 _CHUNK_DRAWS = 200
@@ -39,7 +39,8 @@ class Diagnosis:
     draws : int
         Draws of (B, Sigma) behind every figure.
     empty_probability, standard_error : float
-        The share of draws at which the set is proved empty, and its Monte Carlo error.
+        The share of draws at which the set is proved empty, and its Monte Carlo error. Where the
+        draws are a Markov chain, the error allows for their autocorrelation.
     undecided_probability : float
         The share at which the answer is open: rounding error hid it, or a search found neither
         a point nor a proof that there is none. The probability of an empty set can be higher than
@@ -114,22 +115,20 @@ class _Lesser(NamedTuple):
 
 
 def diagnose(
-    reduced: ReducedForm, identification: Identification, draws: int, rng: np.random.Generator
+    search: Search, identification: Identification, draws: int, rng: np.random.Generator
 ) -> Diagnosis:
     """Test the set, with and without each written restriction, at fresh draws of phi."""
     systems, structure = identification.systems, identification.structure
     written = [(j, i) for j, system in enumerate(systems) for i in range(len(system.written))]
     lesser = {key: rest for key in written if (rest := _without(identification, *key))}
     counts = np.zeros((len(written), len(_COLUMNS)))
-    empty = nonempty = unsampled = 0
-    for first in range(0, draws, _CHUNK_DRAWS):
-        phi = reduced.draw_admissible(min(_CHUNK_DRAWS, draws - first), rng)
+    statuses = []
+    for phi in search.batches(draws, _CHUNK_DRAWS):
         rows = identification.own_rows(phi)
         cones, conditions = structure.extend(rows), identification.conditions(phi)
         sampler = AUTO if structure.blocks else None
         status, Q, _ = sample_columns(structure, cones, sampler, rng, conditions)
-        empty, nonempty = empty + np.sum(status == EMPTY), nonempty + np.sum(status == OK)
-        unsampled += np.sum(status == UNMIXED)
+        statuses.append(status)
         for draw in np.flatnonzero(status == EMPTY).tolist():
             own = [part[draw : draw + 1] for part in rows]
             terms = conditions and conditions.take([draw])
@@ -143,13 +142,15 @@ def diagnose(
             undecided = np.sum((without != EMPTY) & (without != OK))
             counts[written.index(key), 1:] += binding, np.sum(without == EMPTY), undecided
 
+    status = np.concatenate(statuses)
+    empty, nonempty, unsampled = (np.sum(status == kind) for kind in (EMPTY, OK, UNMIXED))
     counts[[key not in lesser for key in written], 1:] = np.nan
     labels = [(systems[j].shock, repr(systems[j].written[number])) for j, number in written]
     index = pd.MultiIndex.from_tuples(labels, names=["shock", "restriction"])
     totals = np.array([empty or np.nan, nonempty or np.nan, draws, draws])
     table = pd.DataFrame(counts / totals, index, _COLUMNS)[_COLUMNS[: 4 if structure.blocks else 3]]
     share, undecided = float(empty / draws), float((draws - empty - nonempty - unsampled) / draws)
-    error = math.sqrt(share * (1 - share) / draws)
+    error = search.standard_error(status == EMPTY)
     warn_of_undecided_range(share, undecided)
     return Diagnosis(draws, share, error, undecided, table, float(unsampled / draws))
 

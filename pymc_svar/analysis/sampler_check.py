@@ -21,9 +21,9 @@ from pymc_svar.cone.sampling import METHODS, Sampler
 from pymc_svar.cone.status import OK
 from pymc_svar.cone.subspace import reduce_cone
 from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.restrictions.identification import Identification
 from pymc_svar.restrictions.rows import rows_at
+from pymc_svar.sampling.search import Search
 
 # The chance that a correct sampler is flagged, over all the tests of one check.
 _LEVEL = 0.001
@@ -85,7 +85,7 @@ class SamplerCheck:
 
 
 def check_sampler(
-    reduced: ReducedForm,
+    search: Search,
     identification: Identification,
     form: object,
     sampler: Sampler,
@@ -99,8 +99,8 @@ def check_sampler(
     if not sampled:
         subject = f"The shock {shocks[0]!r}" if len(shocks) == 1 else "Every shock"
         raise ValueError(f"{subject} is point-identified: q is not sampled.")
-    target = compile_target(form, reduced.design)
-    phi = _nonempty_draws(reduced, identification, phi_draws, rng)
+    target = compile_target(form, identification.design)
+    phi = _nonempty_draws(search, identification, phi_draws, rng)
     cones, targets = identification.cones(phi), rows_at(target.program, phi)
     structure, conditions = identification.structure, identification.conditions(phi)
     sample_columns(structure, cones, sampler, rng, conditions)  # compiles outside the timings
@@ -139,11 +139,10 @@ def check_sampler(
 
 
 def _nonempty_draws(
-    reduced: ReducedForm, identification: Identification, count: int, rng: np.random.Generator
+    search: Search, identification: Identification, count: int, rng: np.random.Generator
 ) -> Phi:
     batches, found = [], 0
-    for _ in range(_MAX_ATTEMPTS // _BLOCK + count):
-        phi, _ = reduced.draw(_BLOCK, rng)
+    for phi in search.batches(_MAX_ATTEMPTS + count * _BLOCK, _BLOCK):
         nonempty = identification.decide(phi, rng) == OK
         batches.append(phi[nonempty])
         found += len(batches[-1])

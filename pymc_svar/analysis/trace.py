@@ -144,13 +144,9 @@ def read_statistics(idata: Any) -> Mapping[str, Any] | None:
     return {name: np.stack(own, -1) if len(own) > 1 else own[0] for name, own in reported.items()}
 
 
-def read_count(idata: Any, reduced: ReducedForm, name: str) -> np.ndarray:
-    """Read a statistic of the step; a model with several VARs keeps one for each."""
-    stats = read_statistics(idata) or {}
-    for key in (f"{reduced.name}_{name}", name):
-        if key in stats:
-            return stats[key]
-    raise ValueError(f"The trace has no sample_stats.{name}. Pass the whole result of pm.sample().")
+def is_posterior(idata: Any) -> bool:
+    """Whether `idata` is known to hold posterior draws; a group cut off from its trace is not."""
+    return _child(idata, "posterior") is not None or read_statistics(idata) is not None
 
 
 def _is_single_group(idata: Any) -> bool:

@@ -1,47 +1,106 @@
 """What the variables of one VAR carry with them, so that copies of a model can be sampled."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from pymc_svar._jit import Floats
-from pymc_svar.cone.sampling import AUTO
+from pymc_svar.cone.sampling import AUTO, Sampler
 from pymc_svar.cone.status import OK
+from pymc_svar.model.priors import CustomPrior
 from pymc_svar.reduced_form.minnesota import MinnesotaFamily
 from pymc_svar.reduced_form.phi import Phi
+from pymc_svar.reduced_form.posterior import (
+    Posterior,
+    conjugate_posterior,
+    draw_phi,
+    log_density_of_B,
+    log_density_of_Sigma,
+    log_determinant,
+    proper_prior,
+    ridge_fit,
+)
 from pymc_svar.reduced_form.priors import ConjugatePrior
 from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.restrictions.identification import Identification
-from pymc_svar.restrictions.joint import JointTest
+from pymc_svar.sampling.rotations.base import RotationPrior
+from pymc_svar.sampling.rotations.conditional import ConditionalPrior
+from pymc_svar.sampling.rotations.joint import JointPrior
 
-# A VAR has g only with proxies, and the last two only with shocks.
-ROLES = ("B", "Sigma", "g", "Q", "impact")
+Prior = ConjugatePrior | MinnesotaFamily | CustomPrior
+SHOCK_ROLES = ("Q", "impact")
 _START_ATTEMPTS = (4, 32, 256)
 
 
-@dataclass(eq=False)
 class Component:
     """One declared VAR, with the `identification` of its shocks once those are declared.
 
-    The `prior` is fixed; or a family, whose slots the parents of Sigma fill; or None, where the
-    parents of Sigma are the B and Sigma of a custom prior.
+    The `prior`'s *inputs* are parents of Sigma in the model's graph. A fixed prior has none; those
+    of a family fill its slots; and those of a custom prior are its B and Sigma.
+
+    Attributes
+    ----------
+    posterior : Posterior or None
+        Only under a fixed prior.
+    has_long_run : bool
+        Whether a restriction or a tensor reads a long-run effect.
     """
 
-    reduced: ReducedForm
-    prior: ConjugatePrior | MinnesotaFamily | None
-    identification: Identification | None = None
-    _start: dict[str, Floats] = field(default_factory=dict, repr=False)
+    def __init__(self, reduced: ReducedForm, prior: Prior) -> None:
+        self.reduced, self.prior = reduced, prior
+        self.posterior: Posterior | None = None
+        if isinstance(prior, ConjugatePrior):
+            self.posterior = conjugate_posterior(reduced.design, prior)
+        self.identification: Identification | None = None
+        self.has_long_run = False
+        self._start: dict[str, Floats] = {}
 
     def identify(self, identification: Identification) -> None:
         """Add the shocks."""
         self.identification, self._start = identification, {}
+        self.has_long_run = any(program.long_run for program in identification.programs)
+
+    def prior_on_Q(
+        self, max_attempts: int, sampler: Sampler = AUTO, is_watched: bool = False
+    ) -> RotationPrior:
+        """Return the prior on Q, with the options of a sampler."""
+        if self.identification is None:
+            return RotationPrior(self.reduced, max_attempts)
+        kind = JointPrior if self.identification.joint else ConditionalPrior
+        return kind(self.reduced, max_attempts, self.identification, sampler, is_watched)
+
+    def conjugate_prior(self, inputs: Sequence[Floats]) -> Posterior | None:
+        """Return a conjugate prior at these `inputs`; None if it is improper or out of range."""
+        return self.prior.prior(inputs) if isinstance(self.prior, MinnesotaFamily) else self._fixed
+
+    def log_prior(self, role: str, value: Floats, *parents: Floats) -> float:
+        """Return the log prior of Sigma, or of B given Sigma, before the restrictions cut it.
+
+        The other variables have a flat or a uniform prior, and a custom prior's own variables
+        carry its density.
+        """
+        if role not in ("Sigma", "B") or isinstance(self.prior, CustomPrior):
+            return 0.0
+        Sigma, *inputs = (value, *parents) if role == "Sigma" else parents
+        L, prior = np.linalg.cholesky(Sigma), self.conjugate_prior(inputs)
+        if prior is not None:
+            return (
+                log_density_of_B(prior, value, L) if role == "B" else log_density_of_Sigma(prior, L)
+            )
+        if self.posterior is None:
+            return -np.inf
+        (T, k), n = self.reduced.design.x.shape, len(L)
+        return 0.0 if role == "B" else -(self.posterior.dof - T + k + n + 1) * log_determinant(L)
 
     @cached_property
-    def joint_test(self) -> JointTest:
-        """The restrictions as the joint prior tests them."""
-        assert self.identification
-        return JointTest(self.identification)
+    def fit_for_checks(self) -> Posterior:
+        """The posterior if it has a closed form, and else a rough fit to the data."""
+        return self.posterior or ridge_fit(self.reduced.design)
+
+    def draws_for_checks(self, count: int, rng: np.random.Generator) -> Phi:
+        """Return values of phi, stable or not, at which faults of a declaration can show."""
+        return self.reduced.draw_g(draw_phi(self.fit_for_checks, count, rng), rng)
 
     def start(self, role: str) -> Floats:
         """Return an initial value. No chain starts there, but other terms must be finite at it."""
@@ -49,34 +108,19 @@ class Component:
             self._start = self._find_start()
         return self._start[role]
 
+    @cached_property
+    def _fixed(self) -> Posterior | None:
+        is_fixed = isinstance(self.prior, ConjugatePrior)
+        return proper_prior(self.reduced.design, self.prior) if is_fixed else None  # type: ignore[arg-type]
+
     def _find_start(self) -> dict[str, Floats]:
-        rng, Q = np.random.default_rng(0), None
-        phi = self.reduced.draw_unchecked(1, rng)
-        if self.identification:
-            shape = len(self.reduced.design.series), len(self.identification.names)
-            Q = np.linalg.qr(rng.normal(size=(1, *shape)))[0]
-            for attempts in _START_ATTEMPTS:
-                trial = self.reduced.draw_unchecked(attempts, rng)
-                status, found, _ = self.identification.sample(trial, AUTO, rng)
-                if (kept := status == OK).any():
-                    phi, Q = trial[kept], found[kept]
-                    break
-        return {role: values[0] for role, values in by_role(phi, Q).items()}
-
-
-def by_role(phi: Phi, Q: Floats | None) -> dict[str, Floats]:
-    """Return the values (draws, ...) of a VAR's variables, in the order of `ROLES`."""
-    Sigma = phi.L @ phi.L.mT
-    values = {"B": phi.B, "Sigma": 0.5 * (Sigma + Sigma.mT)}
-    if phi.g.shape[2]:
-        values["g"] = phi.g
-    return values if Q is None else values | {"Q": Q, "impact": phi.L @ Q}
-
-
-def blur(Q: Floats, rng: np.random.Generator) -> Floats:
-    """Give every entry rounding error.
-
-    Zeros hold to rounding error, except that some orders of the series make an entry exactly
-    constant, and R-hat then warns of 0 / 0.
-    """
-    return Q + np.finfo(float).eps * (rng.random(Q.shape) - 0.5)
+        rng, prior = np.random.default_rng(0), self.prior_on_Q(1)
+        for attempts in _START_ATTEMPTS:
+            phi = self.draws_for_checks(attempts, rng)
+            status, Q, _ = prior.draw_Q(phi, rng)
+            if (kept := status == OK).any():
+                phi, Q = phi[kept], Q[kept]
+                break
+        else:
+            Q = np.linalg.qr(rng.normal(size=Q.shape))[0]
+        return {role: values[0] for role, values in prior.values(phi, Q, None).items()}

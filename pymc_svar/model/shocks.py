@@ -4,22 +4,41 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
-from pymc_svar._arguments import one_of
-from pymc_svar.model._pymc.groups import find_groups
+from pymc_svar._arguments import one_of, position, whole_number
+from pymc_svar.analysis.chunked import is_chunked, lazy_identified_set, lazy_responses
+from pymc_svar.analysis.decompositions import historical_decomposition, variance_decomposition
+from pymc_svar.analysis.diagnosis import Diagnosis, diagnose
+from pymc_svar.analysis.draws import Draws
+from pymc_svar.analysis.evaluation import check_divisor, compile_target, evaluate
+from pymc_svar.analysis.forecasts import forecast
+from pymc_svar.analysis.identified import identified_set
+from pymc_svar.analysis.responses import impulse_responses
+from pymc_svar.analysis.sampler_check import SamplerCheck, check_sampler
+from pymc_svar.analysis.structural import shock_series, structural_equation
+from pymc_svar.analysis.trace import read_draws
+from pymc_svar.cone.bounds import choose_bounder
+from pymc_svar.cone.sampling import choose_sampler
+from pymc_svar.model._pymc.tensors import form_tensor
 from pymc_svar.model._pymc.variables import add_variable, current_model, reserve
-from pymc_svar.model.combined import Combined
-from pymc_svar.model.stamp import stamp_shocks
+from pymc_svar.model.assembly import search_without_restrictions
+from pymc_svar.model.component import SHOCK_ROLES
+from pymc_svar.model.emptiness import check_robust, empty_probability
+from pymc_svar.model.stamp import check_stamp, stamp_shocks
 from pymc_svar.model.var import VAR
-from pymc_svar.reduced_form.priors import ConjugatePrior
-from pymc_svar.restrictions.forms import Restriction
+from pymc_svar.restrictions.forms import Form, Ratio, Restriction
 from pymc_svar.restrictions.identification import identify
-from pymc_svar.restrictions.joint import check_joint
+from pymc_svar.restrictions.rows import rows_at
+from pymc_svar.restrictions.vocabulary import irf
+from pymc_svar.sampling.rotations.joint import check_joint
 
-_CHECK_DRAWS = 8
+Seed = int | np.random.Generator | None
+_CHECK_DRAWS, _DRAWS_FOR_STABILITY = 8, 1000
 
 
-class Shocks(Combined):
+class Shocks:
     """Structural shocks of a VAR, identified by sign and zero restrictions.
 
     With ``L = chol(Sigma)``, the innovations are ``u_t = L Q e_t``, and each shock is a column of
@@ -47,6 +66,12 @@ class Shocks(Combined):
         With the prefix of a nested model, if there is one.
     Q, impact : TensorVariable
         For use in the rest of the model, like `tensor`.
+
+    Notes
+    -----
+    The methods take the result of ``pm.sample()`` or of ``pm.sample_prior_predictive()``, or draws
+    from it such as ``idata.posterior`` and ``az.extract(idata)``. Results have the chain and draw,
+    or the stacked ``sample``, of what was passed.
 
     Examples
     --------
@@ -76,23 +101,22 @@ class Shocks(Combined):
         prior: str = "conditional",
     ) -> None:
         model = current_model("Shocks")
-        self.name = reserve(model, name, ("Q", "impact", "basis", "shock"))
+        self.name = reserve(model, name, (*SHOCK_ROLES, "basis", "shock"))
         joint = one_of("prior", prior, ("conditional", "joint")) == "joint"
         _check_var(model, var)
         _check_names(restrictions)
         self._reduced = reduced = var._reduced
-        phi = reduced.draw_unchecked(_CHECK_DRAWS, np.random.default_rng(0))
+        phi = var._component.draws_for_checks(_CHECK_DRAWS, np.random.default_rng(0))
         self._identification = identification = identify(restrictions, reduced.design, phi, joint)
         if joint:
             check_joint(identification)
-            _check_fixed_prior(var)
         self._stamps = stamp_shocks(model, name, var._stamp, identification, prior)
 
         basis, shock = f"{self.name}_basis", f"{self.name}_shock"
         model.add_coords({basis: reduced.design.series, shock: identification.names})
         self._var, self._model, component = var, model.root, var._component
         component.identify(identification)
-        parents = [var.B, var.Sigma, *([var.g] if reduced.windows else [])]
+        parents = [getattr(var, field.variable) for field in reduced.fields]
         self.Q = add_variable(model, name, "Q", component, (basis, shock), parents)
         # As a pm.Deterministic, L Q would cost more per draw than the sampler itself.
         dims = (f"{var.name}_series", shock)
@@ -108,6 +132,486 @@ class Shocks(Combined):
             lines += [f"  {system.shock} ({counts})", *(f"    {r!r}" for r in system.written)]
         return "\n".join(lines)
 
+    def evaluate(self, idata: Any, shock: str, form: Form | Ratio) -> xr.DataArray:
+        """Return the value of a form, or of a ratio of forms, at each draw.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            A trace of this model, or draws from it; see `Shocks`.
+        shock : str
+        form : Form or Ratio
+
+        Returns
+        -------
+        xarray.DataArray, dims (chain, draw, the form's dims)
+            Where terms with different labels share an axis, the first term labels it.
+
+        Examples
+        --------
+        With `shocks` and `idata` as in the example of `Shocks`:
+
+        >>> shocks.evaluate(idata, "supply", svar.irf("prices", range(4))).dims
+        ('chain', 'draw', 'horizon')
+        """
+        column = position("shock", shock, self._identification.names)
+        return evaluate(self._draws_for(idata, form), column, form)
+
+    def impulse_responses(
+        self,
+        idata: Any,
+        horizon: int,
+        *,
+        cumulative: str | Sequence[str] = (),
+        scale: tuple[str, float] | Mapping[str, tuple[str, float]] | None = None,
+    ) -> xr.DataArray:
+        """Return the responses of every series to each named shock.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            A trace of this model, or draws from it; see `Shocks`.
+        horizon : int
+            The last horizon; 0 is the impact.
+        cumulative : str or list of str
+            Series whose responses are summed over horizons, such as growth rates.
+        scale : (str, float), or a dict from shocks to such pairs, optional
+            Scale each shock, at each draw, so that this series moves by this much on impact. The
+            default, also for shocks that a dict leaves out, is one standard deviation.
+
+        Returns
+        -------
+        xarray.DataArray, dims (chain, draw, shock, series, horizon)
+            Its attribute ``restricted`` tells `plot_responses` which horizons to mark. If the
+            posterior is chunked, it is lazy, with the same chunks of chains and draws.
+
+        Examples
+        --------
+        With `shocks` and `idata` as in the example of `Shocks`:
+
+        >>> responses = shocks.impulse_responses(idata, 12, scale=("output", 1.0))
+        >>> round(float(responses.sel(series="output", horizon=0).min()), 12)
+        1.0
+        """
+        draws = self._draws(idata)
+        respond = lazy_responses if is_chunked(draws) else impulse_responses
+        return respond(draws, horizon, cumulative, scale, self._identification.systems)
+
+    def variance_decomposition(
+        self, idata: Any, horizon: int, *, cumulative: str | Sequence[str] = ()
+    ) -> xr.DataArray:
+        """Return each shock's share in the variance of the forecast errors.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            A trace of this model, or draws from it; see `Shocks`.
+        horizon : int
+            The last horizon. They count as for responses: 0 is the impact, so horizon h is the
+            error of a forecast h + 1 periods ahead.
+        cumulative : str or list of str
+            Series in differences, for which to decompose the error in the level.
+
+        Returns
+        -------
+        xarray.DataArray, dims (chain, draw, shock, series, horizon)
+            Shares from 0 to 1, which sum to one over ``shock``. Unnamed shocks, if there are any,
+            are pooled as ``"other"``.
+
+        See Also
+        --------
+        plot_variance_decomposition
+
+        Examples
+        --------
+        With `shocks` and `idata` as in the example of `Shocks`:
+
+        >>> shocks.variance_decomposition(idata, 8)["shock"].values.tolist()
+        ['supply', 'other']
+        """
+        return variance_decomposition(self._draws(idata), horizon, cumulative)
+
+    def historical_decomposition(self, idata: Any) -> xr.DataArray:
+        """Return what each shock, from the start of the sample on, added to each observation.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            A trace of this model, or draws from it; see `Shocks`.
+
+        Returns
+        -------
+        xarray.DataArray, dims (chain, draw, shock, series, date)
+            At every date after the first `lags`. Summed over ``shock``, it gives the data.
+            Unnamed shocks, if there are any, are pooled as ``"other"``. ``"baseline"`` is the
+            path without shocks, which the initial values, the constant and `exog` give.
+
+        See Also
+        --------
+        plot_historical_decomposition
+
+        Examples
+        --------
+        With `shocks` and `idata` as in the example of `Shocks`:
+
+        >>> parts = shocks.historical_decomposition(idata)
+        >>> parts["shock"].values.tolist()
+        ['supply', 'other', 'baseline']
+        >>> bool(np.allclose(parts.sum("shock"), values[1:].T))
+        True
+        """
+        return historical_decomposition(self._draws(idata))
+
+    def shock_series(self, idata: Any) -> xr.DataArray:
+        """Return the value of each named shock at each date, in standard deviations.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            A trace of this model, or draws from it; see `Shocks`.
+
+        Returns
+        -------
+        xarray.DataArray, dims (chain, draw, shock, date)
+            At every date after the first `lags`.
+
+        Examples
+        --------
+        With `shocks` and `idata` as in the example of `Shocks`:
+
+        >>> shocks.shock_series(idata).shape
+        (1, 200, 1, 79)
+        """
+        return shock_series(self._draws(idata))
+
+    def structural_equation(self, idata: Any, shock: str, series: str) -> xr.DataArray:
+        """Return a shock's own equation, solved for one series: a policy rule, for instance.
+
+        The series equals the sum of each term times its coefficient. The coefficient on another
+        series is thus ``-a0(other) / a0(series)``.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            A trace of this model, or draws from it; see `Shocks`.
+        shock : str
+        series : str
+            The series on the left, such as the policy rate.
+
+        Returns
+        -------
+        xarray.DataArray, dims (chain, draw, term)
+            The terms are the other series at the same date, the VAR's regressors, and the shock
+            itself, as in ``"monetary shock"``.
+
+        Examples
+        --------
+        With `values` as in the example of `Shocks`:
+
+        >>> with pm.Model():
+        ...     var = svar.VAR("var", pd.DataFrame(values, columns=["output", "rate"]), lags=1)
+        ...     rule = [svar.a0("rate") >= 0, svar.a0("output") <= 0]
+        ...     policy = svar.Shocks("shocks", var, {"monetary": rule})
+        ...     trace = pm.sample(200, tune=0, chains=1, quiet=True)
+        >>> policy.structural_equation(trace, "monetary", "rate")["term"].values.tolist()
+        ['output', 'output.L1', 'rate.L1', 'const', 'monetary shock']
+        """
+        column = position("shock", shock, self._identification.names)
+        return structural_equation(self._draws(idata), column, series)
+
+    def forecast(
+        self,
+        idata: Any,
+        steps: int,
+        *,
+        conditions: Mapping[str, Any] | pd.DataFrame | None = None,
+        driven_by: str | Sequence[str] | None = None,
+        exog: Any = None,
+        noise: bool = True,
+        random_seed: int | np.random.Generator | None = None,
+    ) -> xr.DataArray:
+        """Return a path of the series after the end of the data, for each draw.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            A trace of this model, or draws from it; see `Shocks`.
+        steps : int
+            The number of periods to forecast.
+        conditions : dict or pandas.DataFrame, optional
+            Paths that some series must follow, in the data's units. A path is a list from the
+            first step on, or a dict or a Series by date; None and NaN leave a date free. The
+            conditions inform the future shocks, but not the parameters.
+        driven_by : str or list of str, optional
+            The named shocks that deliver the conditions, while all others keep their usual
+            distribution. By default every shock does, and the identification plays no part.
+        exog : pandas.DataFrame, pandas.Series, dict or array_like, optional
+            The future of the VAR's `exog`: by name and date, or as an array (steps, columns).
+        noise : bool
+            If false, give the expected path at each draw, leaving out the randomness of future
+            shocks. Bands then show only the uncertainty about the parameters.
+        random_seed : int or numpy.random.Generator, optional
+            Forecasts with one seed and the same `steps` share their random numbers.
+
+        Returns
+        -------
+        xarray.DataArray, dims (chain, draw, series, date)
+
+        See Also
+        --------
+        plot_forecast
+
+        References
+        ----------
+        Waggoner, D. F. and Zha, T. (1999). Conditional forecasts in dynamic multivariate models.
+        Review of Economics and Statistics.
+
+        Antolín-Díaz, J., Petrella, I. and Rubio-Ramírez, J. F. (2021). Structural scenario
+        analysis with SVARs. Journal of Monetary Economics.
+
+        Examples
+        --------
+        With `shocks` and `idata` as in the example of `Shocks`:
+
+        >>> paths = shocks.forecast(idata, 4, conditions={"prices": [0.5, 1.0]}, random_seed=1)
+        >>> paths.sel(series="prices", date=81).values[0, :3]
+        array([1., 1., 1.])
+        """
+        rng = np.random.default_rng(random_seed)
+        return forecast(self._draws(idata), steps, conditions, driven_by, exog, noise, rng)
+
+    def identified_set(
+        self,
+        idata: Any,
+        shock: str,
+        form: Form | Ratio,
+        *,
+        method: str = "auto",
+        max_rays: int = 100_000,
+        max_combinations: int = 5_000_000,
+        progressbar: bool = True,
+    ) -> xr.DataArray:
+        """Return the least and greatest value that the restrictions allow a form, at each draw.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            A trace of this model, or draws from it; see `Shocks`.
+        shock : str
+        form : Form or Ratio
+            For responses to a unit shock, divide by its impact: ``irf("gdp", h) / irf("ffr", 0)``.
+            Where the denominator can be zero, a bound can be infinite, and a warning says so.
+        method : {"auto", "active_set", "gradient"}
+            See `Cone.bounds`. Ratios, and shocks that are set-identified together, need ``"auto"``.
+        max_rays, max_combinations : int
+            See `Cone.bounds`; each limit applies to one draw.
+        progressbar : bool
+            Show a bar if the job takes more than two seconds.
+
+        Returns
+        -------
+        xarray.DataArray, dims (chain, draw, the form's dims, bound)
+            The boolean coordinate ``certified`` has the same dims. Where it is false, the entry
+            is the best value found and the true set may be wider: always under ``"gradient"``,
+            and with a warning under ``"auto"``. That is usual for a shock that is
+            set-identified together with others. The coordinate ``position`` says where the
+            sampled value lies in its set, from 0 to 1; tables and plots use it to refuse the
+            values of another quantity. If the posterior is chunked, all three are lazy, with the
+            same chunks of chains and draws, and the warnings come when they are computed.
+
+        See Also
+        --------
+        posterior_mean_set, robust_interval, probability_bounds, robust_summary
+
+        Examples
+        --------
+        With `shocks` and `idata` as in the example of `Shocks`:
+
+        >>> form = svar.irf("prices", range(4))
+        >>> bounds = shocks.identified_set(idata, "supply", form, progressbar=False)
+        >>> bounds.dims, bool(bounds["certified"].all())
+        (('chain', 'draw', 'horizon', 'bound'), True)
+        """
+        column = position("shock", shock, self._identification.names)
+        bounder = choose_bounder(method, max_rays, max_combinations)
+        draws = self._draws_for(idata, form)
+        check_robust(self._model, self._var._component, idata)
+        if is_chunked(draws):
+            return lazy_identified_set(draws, self._identification, column, form, bounder)
+        return identified_set(draws, self._identification, column, form, bounder, progressbar)
+
+    def diagnose(self, *, draws: int = 1000, random_seed: Seed = None) -> Diagnosis:
+        """Say why the identified set is empty or tight. It needs no trace.
+
+        Parameters
+        ----------
+        draws : int
+            Draws of (B, Sigma) from the reduced-form posterior.
+        random_seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        Diagnosis
+            With ``empty_probability``, its ``standard_error``, and a ``table`` that gives for
+            each written restriction how often it is part of a conflict (``in_conflict``, among
+            empty sets), how often it ``binds`` (among the others), and the probability of an
+            empty set without it (``empty_without``).
+
+        Examples
+        --------
+        With `shocks` as in the example of `Shocks`:
+
+        >>> shocks.diagnose(random_seed=1).table["binds"].tolist()
+        [1.0, 1.0]
+        """
+        draws = whole_number("draws", draws, least=1)
+        rng = np.random.default_rng(random_seed)
+        search = search_without_restrictions(self._model, self._var._component, rng)
+        return diagnose(search, self._identification, draws, rng)
+
+    def check_sampler(
+        self,
+        *,
+        method: str = "auto",
+        form: Form | Ratio | None = None,
+        phi_draws: int = 6,
+        draws: int = 2000,
+        burn_in: int = 3,
+        thin: int = 2,
+        max_proposals: int = 10_000_000,
+        random_seed: Seed = None,
+    ) -> SamplerCheck:
+        """Compare a sampler of Q with independent exact draws. It needs no trace.
+
+        Parameters
+        ----------
+        method : {"auto", "gibbs", "rejection"}
+            The sampler to check; see `Cone.sample`.
+        form : Form or Ratio, optional
+            The quantities to compare. The default is the impact on every series. Each is compared
+            for every shock that is not point-identified.
+        phi_draws : int
+            How many draws of (B, Sigma), with nonempty sets, to check it at.
+        draws : int
+            Draws of Q from each side, at each of those.
+        burn_in, thin, max_proposals : int
+            Options of the sampler; see `Cone.sample`.
+        random_seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        SamplerCheck
+            With the verdict ``passed``, a ``table`` of Kolmogorov-Smirnov tests, effective sample
+            sizes, autocorrelations and times, and the ``samples``. A correct sampler is flagged
+            in at most 1 check of 1,000.
+
+        See Also
+        --------
+        plot_sampler_check
+
+        Examples
+        --------
+        With `shocks` as in the example of `Shocks`:
+
+        >>> shocks.check_sampler(random_seed=1).passed
+        True
+        """
+        form = irf(self._reduced.design.series) if form is None else form
+        sampler = choose_sampler(method, burn_in, thin, max_proposals)
+        phi_draws = whole_number("phi_draws", phi_draws, least=1)
+        draws = whole_number("draws", draws, least=100)
+        rng = np.random.default_rng(random_seed)
+        search = search_without_restrictions(self._model, self._var._component, rng)
+        return check_sampler(search, self._identification, form, sampler, phi_draws, draws, rng)
+
+    def tensor(self, shock: str, form: Form | Ratio) -> Any:
+        """Return a form, or a ratio of forms, as a variable for the rest of the model.
+
+        In a ``pm.Potential``, a likelihood or the prior of another variable, it informs both
+        (B, Sigma) and Q.
+
+        Parameters
+        ----------
+        shock : str
+        form : Form or Ratio
+
+        Returns
+        -------
+        TensorVariable
+            With the form's shape; at each draw it equals `evaluate`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, pymc as pm, pymc_svar as svar
+        >>> values = np.random.default_rng(0).normal(size=(80, 2))
+        >>> with pm.Model():
+        ...     var = svar.VAR("var", pd.DataFrame(values, columns=["output", "prices"]), lags=1)
+        ...     both_rise = svar.irf(["output", "prices"]) >= 0
+        ...     shocks = svar.Shocks("shocks", var, {"demand": [both_rise]})
+        ...     slope = shocks.tensor("demand", svar.irf("output") / svar.irf("prices"))
+        ...     belief = pm.Potential("belief", pm.logp(pm.LogNormal.dist(0, 0.5), slope))
+        ...     shocks.tensor("demand", svar.shock()).type.shape
+        (79,)
+        """
+        column = position("shock", shock, self._identification.names)
+        target = compile_target(form, self._reduced.design)
+        self._var._component.has_long_run |= target.program.long_run
+        if target.is_ratio:
+            phi = self._var._component.draws_for_checks(1, np.random.default_rng(0))
+            rows = rows_at(target.program, phi)[0, :, target.size :]
+            inside = self._identification.set_at(phi).spaces[column].T @ rows
+            check_divisor(inside, np.linalg.norm(rows, axis=0), target.name)
+        var = self._var
+        return form_tensor(
+            target, var.B, var.Sigma, getattr(var, "g", None), self.impact[:, column]
+        )
+
+    def empty_probability(self, idata: Any) -> float:
+        """Return the posterior probability that the identified set is empty.
+
+        Under a fixed conjugate prior it is the share of the sampler's draws of (B, Sigma) that were
+        discarded for that reason. Under a prior with PyMC variables in it, it is that share among
+        4,000 new draws that see no restrictions. Under ``stable=True`` it is a share of the stable
+        draws. A high value is evidence against the restrictions.
+
+        Only sets that are proved empty count. If others stay undecided, a warning gives the range.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            The whole result of ``pm.sample()``.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        NotImplementedError
+            If other terms of the model inform the VAR. `diagnose` gives the figure without them.
+
+        Examples
+        --------
+        With `shocks` and `idata` as in the example of `Shocks`:
+
+        >>> shocks.empty_probability(idata)
+        0.0
+        """
+        self._draws(idata)  # refuses the trace of another model
+        return empty_probability(self._model, self._var._component, idata)
+
+    def _draws(self, idata: Any) -> Draws:
+        draws = read_draws(idata, self._reduced, self.name, self._identification.names)
+        for stamp in self._stamps:
+            check_stamp(idata, stamp)
+        return draws
+
+    def _draws_for(self, idata: Any, form: Form | Ratio) -> Draws:
+        draws = self._draws(idata)
+        if compile_target(form, draws.design).program.long_run:
+            self._reduced.warn_of_explosive_long_run(draws.phi.B[:_DRAWS_FOR_STABILITY])
+        return draws
+
 
 def _check_var(model: Any, var: object) -> None:
     if not isinstance(var, VAR):
@@ -117,19 +621,10 @@ def _check_var(model: Any, var: object) -> None:
             f"The VAR {var.name!r} belongs to another model. Declare svar.VAR and svar.Shocks in "
             "the same `with pm.Model():` block."
         )
-    for group in find_groups(model.root):
-        if group.identification and group.component is var._component:
-            raise ValueError(
-                f"The VAR {var.name!r} already has a svar.Shocks. To compare sets of "
-                "restrictions, give each its own svar.VAR or its own model."
-            )
-
-
-def _check_fixed_prior(var: VAR) -> None:
-    if not isinstance(var._component.prior, ConjugatePrior):
-        raise NotImplementedError(
-            f'prior="joint" needs a conjugate prior with fixed hyperparameters, but the VAR '
-            f'{var.name!r} has PyMC variables. Fix them, or use prior="conditional".'
+    if var._component.identification:
+        raise ValueError(
+            f"The VAR {var.name!r} already has a svar.Shocks. To compare sets of restrictions, "
+            "give each its own svar.VAR or its own model."
         )
 
 

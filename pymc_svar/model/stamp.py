@@ -18,8 +18,10 @@ import pymc as pm
 
 from pymc_svar._jit import Floats
 from pymc_svar.analysis.trace import read_group
+from pymc_svar.model._pymc.tensors import is_symbolic
+from pymc_svar.model.priors import Minnesota
 from pymc_svar.reduced_form.design import Design
-from pymc_svar.reduced_form.minnesota import Minnesota, is_symbolic
+from pymc_svar.reduced_form.phi import fields_of
 from pymc_svar.restrictions.identification import Identification
 from pymc_svar.restrictions.rows import name_atom
 from pymc_svar.restrictions.system import Row, System
@@ -41,9 +43,10 @@ def stamp_var(model: Any, name: str, design: Design, prior: object, stable: bool
     """Record the data and settings of the VAR that is being declared as `name`."""
     weights = _weights(len(design.y) + design.lags)
     dates = design.calendar.index[[0, -1]]
+    variables = " and ".join(field.variable for field in fields_of(design))
+    settings = {"prior": type(prior).__name__, "stable": bool(stable), "variables": variables}
     fingerprint = {
-        "settings": {"prior": type(prior).__name__, "stable": bool(stable)}
-        | _hyperparameters(prior),
+        "settings": settings | _hyperparameters(prior),
         "rows": len(design.calendar.index),
         "dates": [d.isoformat() if isinstance(d, pd.Timestamp) else float(d) for d in dates],
         "columns": {label: _sums(values, weights) for label, values in _columns(design)},

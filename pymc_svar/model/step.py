@@ -8,14 +8,15 @@ import pymc as pm
 
 from pymc_svar._arguments import whole_number
 from pymc_svar.cone.sampling import choose_sampler
+from pymc_svar.model._pymc import nuts as pymc_nuts
+from pymc_svar.model._pymc.components import owned_variables
 from pymc_svar.model._pymc.forward import register_rewrite
-from pymc_svar.model._pymc.groups import owned_variables
 from pymc_svar.model._pymc.stepping import Step, register_step, variable_names
-from pymc_svar.model._pymc.terms import Point
-from pymc_svar.model.routes import Routes
-from pymc_svar.model.updates.base import COUNTS, Options
-
-_NUTS_OPTIONS = ("target_accept", "max_treedepth")
+from pymc_svar.model._pymc.terms import Point, other_terms
+from pymc_svar.model.assembly import Assembly, Options
+from pymc_svar.model.links import find_links
+from pymc_svar.sampling.driver import Driver
+from pymc_svar.sampling.reports import COUNTS
 
 
 class SVARStep(Step):
@@ -41,9 +42,10 @@ class SVARStep(Step):
         For ``"rejection"``: raise ``RuntimeError`` if one draw of Q needs more proposals.
     max_attempts : int
         Raise ``ValueError`` before sampling if none of this many draws of (B, Sigma) can be
-        kept. During sampling, 20 times as many discards in a row raise ``RuntimeError``.
+        kept. Among independent draws, 20 times as many discards in a row raise ``RuntimeError``.
     nuts : dict, optional
-        ``target_accept`` and ``max_treedepth`` of the NUTS that samples a `CustomPrior`.
+        ``target_accept`` and ``max_treedepth`` of the NUTS that samples a `CustomPrior`. Where
+        ``pm.sample()`` makes this step, they default to those that it was given.
     model : pymc.Model, optional
     rng : numpy.random.Generator or int, optional
         Used only outside ``pm.sample()``, which seeds each chain itself.
@@ -53,10 +55,10 @@ class SVARStep(Step):
     Notes
     -----
     Each draw records in ``sample_stats`` how many draws of (B, Sigma) were discarded before it,
-    as ``empty_sets``, ``undecided_sets`` and ``unstable_draws``; and as ``gibbs_sweeps`` the
-    length of the chain that gave Q, which is 0 for an exact draw. With several VARs these are
-    totals, and each VAR also has its own, such as ``{var}_empty_sets``. A Markov chain adds
-    ``{var}_moved``, and under a `CustomPrior` the statistics of NUTS.
+    as ``empty_sets``, ``undecided_sets``, ``unsampled_sets`` and ``unstable_draws``; and as
+    ``gibbs_sweeps`` the length of the chain that gave Q, which is 0 for an exact draw. With several
+    VARs these are totals, and each VAR also has its own, such as ``{var}_empty_sets``. A Markov
+    chain adds ``{var}_moved``, and under a `CustomPrior` the statistics of NUTS.
 
     Examples
     --------
@@ -72,6 +74,7 @@ class SVARStep(Step):
     """
 
     name = "svar"
+    _drivers: list[Driver]
     _last_given: list[bytes]
     _last_received: list[bytes]
 
@@ -91,37 +94,38 @@ class SVARStep(Step):
         blocked: bool = True,
     ) -> None:
         self._model = model = pm.modelcontext(model).root
-        options = Options(
-            choose_sampler(method, burn_in, 1, max_proposals),
-            whole_number("max_attempts", max_attempts, least=1),
-            _nuts_options(nuts),
-            compile_kwargs or {},
-        )
-        routes = Routes(model, initial_point)
+        links = find_links(model)
         vars = owned_variables(model) if vars is None else vars
         given = variable_names(vars, model)
-        mine = [cluster for cluster in routes.clusters if given & cluster.names]
-        self._names = sorted(name for cluster in mine for name in cluster.names)
+        mine = [linked for linked in links if given & linked.names]
+        self._names = sorted(name for linked in mine for name in linked.names)
         if given != set(self._names):
             raise ValueError(
                 "svar.SVARStep draws all the variables of a VAR, of its prior and of its shocks, "
                 f"and no others; it was given {sorted(given)} and needs {self._names}. Give none "
                 "of them to another step, and pass step=svar.SVARStep() without `vars`."
             )
+        inherited = pymc_nuts.options_of_sample() if any(own.is_custom for own in mine) else {}
+        options = Options(
+            choose_sampler(method, burn_in, 1, max_proposals),
+            whole_number("max_attempts", max_attempts, least=1),
+            _nuts_options(inherited) | _nuts_options(nuts),
+            compile_kwargs or {},
+        )
+        self._assemblies = [Assembly(linked, options, initial_point) for linked in mine]
+        drivers = [assembly.run_trial() for assembly in self._assemblies]
 
-        self._updates = [cluster.update(options) for cluster in mine]
-        self._known = {term.name for term in routes.terms}
+        self._known = {term.name for linked in mine for term in linked.terms}
         self._size = len(model.named_vars)
-        groups = [group for cluster in mine for group in cluster.groups]
-        marks = {mark: True for group in groups for mark in routes.marks(group)}
-        self._count_apart = len(routes.groups) > 1
+        marks = {mark: True for linked in mine for mark in linked.marks}
+        self._count_apart = sum(len(linked.components) for linked in links) > 1
         stats: dict[str, Any] = dict.fromkeys(COUNTS, np.int64) | dict.fromkeys(marks, bool)
         self._no_stats = dict.fromkeys(COUNTS, 0) | marks
-        for update in self._updates:
-            stats |= update.stats
-            if self._count_apart:
-                stats |= {f"{var}_{name}": np.int64 for var in update.var_names for name in COUNTS}
-        if any(update.needs_tuning for update in self._updates):
+        for driver in drivers:
+            stats |= driver.stat_types()
+            for prior in driver.priors if self._count_apart else ():
+                stats |= {f"{prior.reduced.name}_{name}": np.int64 for name in COUNTS}
+        if any(driver.needs_tuning for driver in drivers):
             self.default_tune_steps = None
         self._claim(vars, model, stats)
         self.set_rng(rng)
@@ -131,23 +135,25 @@ class SVARStep(Step):
         self._check_untouched(point)
         point = dict(point)
         stats: dict[str, Any] = self._no_stats.copy()
-        for update in self._updates:
-            counts, own = update.advance(point, self.rng, self.tune)
+        if not self._drivers:
+            self._drivers = [assembly.new_driver(point) for assembly in self._assemblies]
+        for assembly, driver in zip(self._assemblies, self._drivers, strict=True):
+            counts, own = assembly.advance(driver, point, self.rng, self.tune)
             if own:
                 stats = _merge(stats, own)
             if self._count_apart or any(counts[0]):  # most draws have nothing to count
-                self._count(update.var_names, counts, stats)
+                self._count(driver, counts, stats)
         self._last_given = self._snapshot(point)
         return point, [stats]
 
     def _count(
-        self, var_names: list[str], counts: Sequence[Sequence[int]], stats: dict[str, Any]
+        self, driver: Driver, counts: Sequence[Sequence[int]], stats: dict[str, Any]
     ) -> None:
-        for var, values in zip(var_names, counts, strict=True):
+        for prior, values in zip(driver.priors, counts, strict=True):
             for name, count in zip(COUNTS, values, strict=True):
                 stats[name] += count
                 if self._count_apart:
-                    stats[f"{var}_{name}"] = count
+                    stats[f"{prior.reduced.name}_{name}"] = count
 
     def _snapshot(self, point: Point) -> list[bytes]:
         return [point[name].tobytes() for name in self._names]
@@ -166,7 +172,7 @@ class SVARStep(Step):
         """Refuse terms that were added after this step was made, and that it would ignore."""
         if len(self._model.named_vars) == self._size:
             return
-        for term in Routes(self._model).terms:
+        for term in other_terms(self._model):
             if term.name not in self._known and term.reads.intersection(self._names):
                 raise ValueError(
                     f"{term.name!r} depends on a VAR, and was added to the model after this "
@@ -176,14 +182,15 @@ class SVARStep(Step):
     def _reseeded(self) -> None:
         self._check_model()
         self._last_given = self._last_received = []
-        self._updates = [update.for_new_chain() for update in self._updates]
+        self._drivers = []  # anew, since population samplers copy a step and interleave the copies
 
 
 def _nuts_options(given: Mapping[str, Any] | None) -> dict[str, Any]:
     if given is None:
         return {}
-    if not isinstance(given, Mapping) or not set(given) <= set(_NUTS_OPTIONS):
-        raise ValueError(f"`nuts` must be a dict with keys among {_NUTS_OPTIONS}, not {given!r}.")
+    known = pymc_nuts.OPTIONS
+    if not isinstance(given, Mapping) or not set(given) <= set(known):
+        raise ValueError(f"`nuts` must be a dict with keys among {known}, not {given!r}.")
     if not 0 < given.get("target_accept", 0.8) < 1:
         raise ValueError(f"`target_accept` must lie between 0 and 1, not {given['target_accept']}.")
     whole_number("max_treedepth", given.get("max_treedepth", 10), least=1)
@@ -191,7 +198,7 @@ def _nuts_options(given: Mapping[str, Any] | None) -> dict[str, Any]:
 
 
 def _merge(stats: dict[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
-    """Add an update's statistics; of several runs of NUTS, show the one that fared worst."""
+    """Add a driver's statistics; of several runs of NUTS, show the one that fared worst."""
     if "diverging" not in stats or "diverging" not in own:
         return {**stats, **own}
     better, worse = sorted((stats, own), key=lambda run: (run["diverging"], run["tree_size"]))

@@ -1,6 +1,5 @@
 """The reduced-form VAR as a component of a PyMC model."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,21 +7,18 @@ import pandas as pd
 import pymc as pm
 
 from pymc_svar._arguments import flag
-from pymc_svar.model._pymc.groups import check_parents
+from pymc_svar.model._pymc.components import check_parents
+from pymc_svar.model._pymc.tensors import is_symbolic, residual_tensor
 from pymc_svar.model._pymc.variables import add_variable, current_model, reserve
-from pymc_svar.model.component import Component
-from pymc_svar.model.custom_prior import CustomPrior
+from pymc_svar.model.component import Component, Prior
+from pymc_svar.model.priors import CustomPrior, Minnesota
 from pymc_svar.model.stamp import stamp_var
-from pymc_svar.model.unrestricted import Unrestricted
 from pymc_svar.reduced_form.design import Design, build_design
-from pymc_svar.reduced_form.minnesota import Minnesota, MinnesotaFamily
-from pymc_svar.reduced_form.posterior import conjugate_posterior
-from pymc_svar.reduced_form.priors import ConjugatePrior, Diffuse, Jeffreys
+from pymc_svar.reduced_form.phi import Phi, fields_of
+from pymc_svar.reduced_form.priors import ConjugatePrior, Diffuse, Jeffreys, warn_of_shrinkage
 from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.reduced_form.proxies import proxy_windows
 from pymc_svar.reduced_form.strength import proxy_strength, warn_of_weak_proxies
-
-_SUFFIXES = ("B", "Sigma", "series", "series_aux", "regressor", "y", "date")
 
 
 class VAR:
@@ -53,7 +49,8 @@ class VAR:
         shape (n, p), the covariance of the residuals with each proxy. B and Sigma do not learn
         from them.
     prior : Diffuse, Jeffreys, NormalInverseWishart, Minnesota or CustomPrior, optional
-        The default is ``Diffuse()``. The last two may depend on other variables of the model.
+        The default is ``Diffuse()``, with a warning if it shrinks the responses by over 5%, as it
+        does with many lags. The last two may depend on other variables of the model.
     stable : bool
         Discard draws with a root on or outside the unit circle. They are counted in
         ``sample_stats.unstable_draws``.
@@ -90,6 +87,9 @@ class VAR:
     VAR 'var': output, prices; 2 lags, const; 2000Q3 to 2019Q4 (78 dates); Diffuse()
     """
 
+    B: Any
+    Sigma: Any
+
     def __init__(
         self,
         name: str,
@@ -103,44 +103,40 @@ class VAR:
         stable: bool = False,
     ) -> None:
         model = current_model("VAR")
-        self.name = reserve(model, name, _SUFFIXES + (() if proxies is None else ("g", "proxy")))
+        _check_not_symbolic(data=data, exog=exog, proxies=proxies)
+        is_proper = not isinstance(prior, Diffuse | Jeffreys | None)
+        design = build_design(data, lags, constant, exog, proxies, is_proper)
+        fields, coords = fields_of(design), design.coords()
+        dims = dict.fromkeys([*(dim for field in fields for dim in field.dims), "date"])
+        self.name = reserve(model, name, [*sorted(field.variable for field in fields), *dims, "y"])
         self._prior = Diffuse() if prior is None else prior
-        proper = not isinstance(prior, Diffuse | Jeffreys | None)
-        design = build_design(data, lags, constant, exog, proxies, proper)
-        kind, parents, stand_in = _read_prior(self._prior, design)
-        check_parents(model.root, parents)
-        posterior = conjugate_posterior(design, stand_in)
-        stable, windows = flag("stable", stable), proxy_windows(design)
-        reduced = ReducedForm(self.name, design, posterior, stable, windows)
-        self._component = component = Component(reduced, kind)
-        source = Unrestricted(model.root, self.name) if parents else None
-        self._reduced = replace(reduced, source=source)
-        warn_of_weak_proxies(design, posterior.mean)
+        bound, inputs = _bind_prior(self._prior, design)
+        check_parents(model.root, inputs)
+        stable = flag("stable", stable)
+        self._reduced = ReducedForm(self.name, design, stable, proxy_windows(design))
+        self._component = Component(self._reduced, bound)
+        warn_of_weak_proxies(design, self._mean())
+        if prior is None:
+            warn_of_shrinkage(self.name, design)
         self._stamp = stamp_var(model, name, design, self._prior, stable)
 
-        rows, columns, regressors, dates = (
-            f"{self.name}_{dim}" for dim in ("series", "series_aux", "regressor", "date")
-        )
-        model.add_coords({rows: design.series, columns: design.series})
-        # As NumPy's own scalars; ArviZ would copy each Timestamp, several times for every trace.
-        labels = design.calendar.index[lags:].to_numpy()
-        model.add_coords({regressors: design.regressors, dates: labels})
-        self.Sigma = add_variable(model, name, "Sigma", component, (rows, columns), parents)
-        self.B = add_variable(model, name, "B", component, (rows, regressors), [self.Sigma])
-        if names := design.proxies.names:
-            model.add_coords({f"{self.name}_proxy": names})
-            self.g = add_variable(
-                model, name, "g", component, (rows, f"{self.name}_proxy"), [self.B]
-            )
-        fitted, y = pm.math.dot(np.array(design.x), self.B.T), np.array(design.y)
-        pm.MvNormal(f"{name}_y", fitted, self.Sigma, observed=y, dims=(dates, rows))
-        self.residuals = -(fitted - y)
+        model.add_coords({f"{self.name}_{dim}": coords[dim] for dim in dims})
+        for field in fields:
+            parents = [getattr(self, parent) for parent in field.parents]
+            parents += inputs if field.variable in ("Sigma", "B") else []
+            own = [f"{self.name}_{dim}" for dim in field.dims]
+            variable = add_variable(model, name, field.variable, self._component, own, parents)
+            setattr(self, field.variable, variable)
+        fitted = pm.math.dot(np.array(design.x), self.B.T)
+        rows = f"{self.name}_date", f"{self.name}_series"
+        pm.MvNormal(f"{name}_y", fitted, self.Sigma, observed=np.array(design.y), dims=rows)
+        self.residuals = residual_tensor(self.B, design.y, design.x)
 
     def proxy_strength(self) -> pd.DataFrame:
         """Report how strongly each proxy is related to the residuals, at the posterior mean of B.
 
-        Under a prior with PyMC variables in it, B is that of a `Minnesota` prior with fixed
-        hyperparameters instead.
+        Under a prior with PyMC variables in it, B is instead that of least squares, with a very
+        slight shrinkage.
 
         Returns
         -------
@@ -171,7 +167,10 @@ class VAR:
         """
         if not self._reduced.windows:
             raise ValueError("The VAR has no proxies. Pass them as svar.VAR(..., proxies=...).")
-        return proxy_strength(self._reduced.design, self._reduced.posterior.mean)
+        return proxy_strength(self._reduced.design, self._mean())
+
+    def _mean(self) -> Phi:
+        return Phi(B=self._component.fit_for_checks.mean[None])
 
     def __repr__(self) -> str:
         design = self._reduced.design
@@ -186,16 +185,27 @@ class VAR:
         )
 
 
-def _read_prior(
-    prior: object, design: Design
-) -> tuple[ConjugatePrior | MinnesotaFamily | None, list[Any], ConjugatePrior]:
-    """Return the prior as a `Component` holds it, the expressions in it, and a fixed stand-in."""
+def _check_not_symbolic(**arguments: object) -> None:
+    for name, value in arguments.items():
+        if is_symbolic(value):
+            raise TypeError(
+                f"`{name}` is a PyMC variable, such as pm.Data, but a VAR copies its data when it "
+                "is declared. Pass the DataFrame or the array itself. For other data, declare the "
+                "model again."
+            )
+
+
+def _bind_prior(prior: object, design: Design) -> tuple[Prior, list[Any]]:
+    """Return the prior as a `Component` holds it, and the expressions in it."""
     if isinstance(prior, CustomPrior):
-        return None, prior._matrices(design), Minnesota(1.0)
+        return prior, prior._matrices(design)
     if not isinstance(prior, ConjugatePrior):
         raise TypeError(
             "`prior` must be svar.Diffuse(), svar.Jeffreys(), svar.NormalInverseWishart(...), "
             f"svar.Minnesota(...) or svar.CustomPrior(...), not {prior!r}."
         )
-    family, symbols = prior._split(design) if isinstance(prior, Minnesota) else (None, [])
-    return family if symbols else prior, symbols, prior
+    if isinstance(prior, Minnesota):
+        family, symbols = prior._split(design)
+        if symbols:
+            return family, symbols
+    return prior, []

@@ -44,7 +44,7 @@ def run_chain(
     The result depends on the arguments alone, so Dask can repeat the call if a worker is lost.
     """
     outcome = Outcome()
-    with ONE_CHAIN, _recording(outcome):
+    with ONE_CHAIN, recording(outcome):
         if versions() != expected:
             raise RuntimeError(
                 f"A worker has {versions()}, and this process has {expected}. Install the same "
@@ -76,7 +76,7 @@ def _end_trial(**_: Any) -> None:
 
 
 @contextlib.contextmanager
-def _recording(outcome: Outcome) -> Iterator[None]:
+def recording(outcome: Outcome) -> Iterator[None]:
     """Keep this thread's warnings and error, which the worker would print to its own log."""
     thread, show = threading.get_ident(), warnings.showwarning
 

@@ -1,138 +1,17 @@
-"""The Minnesota prior, and its marginal likelihood as a function of its hyperparameters."""
+"""The Minnesota prior, and its marginal likelihood, as functions of its hyperparameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 from scipy.special import gammaln
 
-from pymc_svar._arguments import finite_array, position
 from pymc_svar._jit import Floats
 from pymc_svar.reduced_form.design import Design
-from pymc_svar.reduced_form.posterior import triangular_factor
-from pymc_svar.reduced_form.priors import ConjugatePrior
+from pymc_svar.reduced_form.posterior import Posterior, from_factor, triangular_factor
 
-_BY_SERIES = ("own_lag_mean", "residual_variance")
-_OPTIONAL = ("residual_variance", "sum_of_coefficients", "single_unit_root")
-_ANY_SIGN = ("own_lag_mean", "decay")
-_DEFAULTS = {"tightness": 0.2, "decay": 2.0, "own_lag_mean": 1.0, "constant_variance": 1e7}
-
-
-class Minnesota(ConjugatePrior):
-    """The conjugate Minnesota prior, as in Giannone, Lenza and Primiceri (2015).
-
-    Before any dummy observations, each of which adds a degree of freedom, Sigma is
-    inverse-Wishart with n + 2 degrees of freedom and mean ``diag(psi)``, where psi is
-    `residual_variance`. Given Sigma, the coefficient in equation i on lag l of series j has
-    variance ``tightness**2 / l**decay * Sigma[i, i] / psi[j]``. Its mean is zero, but for each
-    series' own first lag.
-
-    Every argument may be a number, or a PyMC variable or expression, which ``pm.sample()`` then
-    samples with the VAR. All but `decay` and `own_lag_mean` must be positive; a prior on one of
-    them is cut at zero.
-
-    Parameters
-    ----------
-    tightness : float or TensorVariable
-        The prior standard deviation of an own first lag. Smaller values shrink more.
-    decay : float or TensorVariable
-        The power of the lag by which variances fall.
-    own_lag_mean : float, dict, array_like of shape (n,) or TensorVariable
-        1 suits levels and 0 growth rates. A dict maps series to values; others keep the default.
-    residual_variance : float, dict, array_like of shape (n,) or TensorVariable, optional
-        The default is that of each series' least-squares AR(1) with a constant.
-    sum_of_coefficients : float or TensorVariable, optional
-        Adds n dummy observations, by which each series' own lags sum to its `own_lag_mean` and
-        its lags in other equations to zero. Smaller values impose that more firmly; 1 is usual.
-    single_unit_root : float or TensorVariable, optional
-        Adds one dummy observation, by which the series stay at the mean of their initial values.
-        Smaller values impose that more firmly; 1 is usual.
-    constant_variance : float or TensorVariable
-        The constant of equation i has variance ``constant_variance * Sigma[i, i]``. So has the
-        coefficient on each column of `exog`, once that is scaled to a mean square of one.
-
-    Examples
-    --------
-    >>> import numpy as np, pandas as pd, pymc as pm, pymc_svar as svar
-    >>> data = pd.DataFrame(np.random.default_rng(0).normal(size=(80, 2)), columns=["gdp", "rate"])
-    >>> with pm.Model():
-    ...     tightness = pm.Gamma("tightness", mu=0.3, sigma=0.2)
-    ...     prior = svar.Minnesota(tightness, own_lag_mean={"gdp": 0})
-    ...     var = svar.VAR("var", data, lags=4, prior=prior)
-    >>> prior
-    Minnesota(tightness=tightness, own_lag_mean={'gdp': 0})
-    """
-
-    def __init__(
-        self,
-        tightness: Any = 0.2,
-        *,
-        decay: Any = 2.0,
-        own_lag_mean: Any = 1.0,
-        residual_variance: Any = None,
-        sum_of_coefficients: Any = None,
-        single_unit_root: Any = None,
-        constant_variance: Any = 1e7,
-    ) -> None:
-        given = {
-            "tightness": tightness,
-            "decay": decay,
-            "own_lag_mean": own_lag_mean,
-            "residual_variance": residual_variance,
-            "sum_of_coefficients": sum_of_coefficients,
-            "single_unit_root": single_unit_root,
-            "constant_variance": constant_variance,
-        }
-        self._given = {
-            name: _checked(name, value)
-            for name, value in given.items()
-            if value is not None or name not in _OPTIONAL
-        }
-
-    def __repr__(self) -> str:
-        shown = [
-            f"{name}={_spell(value)}"
-            for name, value in self._given.items()
-            if name == "tightness" or _spell(value) != _spell(_DEFAULTS.get(name, np.nan))
-        ]
-        return f"Minnesota({', '.join(shown)})"
-
-    def _split(self, design: Design) -> tuple["MinnesotaFamily", list[Any]]:
-        """Return the prior as a function of its symbolic entries, and those entries."""
-        n = len(design.series)
-        fixed = {name: np.array(value) for name, value in _DEFAULTS.items()}
-        fixed |= {"own_lag_mean": np.ones(n), "residual_variance": _ar1_variances(design)}
-        slots, symbols = [], []
-        for name, value in self._given.items():
-            entries: list[tuple[Any, Any]] = [(..., value)]
-            if isinstance(value, dict):
-                entries = [(position("series", key, design.series), value[key]) for key in value]
-            elif isinstance(value, list):
-                _check_length(name, len(value), n)
-                entries = list(enumerate(value))
-            elif value.ndim:
-                _check_length(name, value.type.shape[0] or n, n)
-            fixed.setdefault(name, np.array(1.0))
-            for place, entry in entries:
-                if is_symbolic(entry):
-                    slots.append((name, place))
-                    symbols.append(entry)
-                else:
-                    fixed[name][place] = entry
-        if not (positive := fixed["residual_variance"] > 0).all():
-            raise ValueError(
-                f"An AR(1) fits the series {design.series[positive.argmin()]!r} exactly, which "
-                "leaves svar.Minnesota without a scale for it. Drop it, use a longer sample, or "
-                "pass `residual_variance`."
-            )
-        return MinnesotaFamily(design, fixed, slots), symbols
-
-    def _augment(self, design: Design) -> tuple[Floats, float]:
-        # Symbolic entries take their defaults, which gives a stand-in for the posterior.
-        family, _ = self._split(design)
-        upper, dof = family.prior_at(family.fixed)
-        return upper, dof + len(design.y)
+ANY_SIGN = ("own_lag_mean", "decay")
 
 
 class MinnesotaFamily:
@@ -156,8 +35,8 @@ class MinnesotaFamily:
         settings = {name: value.copy() for name, value in self.fixed.items()}
         for (name, place), value in zip(self._slots, values, strict=True):
             if np.ndim(value):
-                _check_length(name, len(value), self._n)
-            if not np.all((value > (-np.inf if name in _ANY_SIGN else 0)) & (value < np.inf)):
+                check_length(name, len(value), self._n)
+            if not np.all((value > (-np.inf if name in ANY_SIGN else 0)) & (value < np.inf)):
                 return None
             settings[name][place] = value
         return settings
@@ -186,6 +65,16 @@ class MinnesotaFamily:
         rows = np.vstack(dummies)
         return _absorb(upper, rows, 0), n + 2.0 + len(rows)
 
+    def prior(self, values: Sequence[Floats]) -> Posterior | None:
+        """Return the prior itself with the slots filled, or None if a value is out of range."""
+        if (settings := self.settings(values)) is None:
+            return None
+        return self.distribution(*self.prior_at(settings))
+
+    def distribution(self, upper: Floats, dof: float) -> Posterior:
+        """Read a prior or a posterior off its triangular factor."""
+        return from_factor(upper, len(upper) - self._n, dof)
+
     def update(self, values: Sequence[Floats]) -> tuple[float, Floats, float] | None:
         """Return the log marginal likelihood, and the posterior's triangular factor and dof.
 
@@ -206,50 +95,27 @@ class MinnesotaFamily:
         return gammaln((dof - np.arange(n)) / 2).sum() - n * logs[:-n].sum() - dof * logs[-n:].sum()
 
 
-def is_symbolic(value: object) -> bool:
-    """Whether `value` is a PyMC variable or expression."""
-    return hasattr(value, "owner") and hasattr(value, "type")
+def residual_variances(design: Design) -> Floats:
+    """Return the default psi: that of each series' AR(1) with a constant and the VAR's `exog`.
 
-
-def _absorb(upper: Floats, rows: Floats, triangular: int) -> Floats:
-    """Return the triangular factor of `upper` over `rows`, of which the last few are triangular."""
-    return lapack.dtpqrt(triangular, min(16, len(upper)), upper, rows)[0]
-
-
-def _ar1_variances(design: Design) -> Floats:
+    What dummies explain is no part of the VAR's residuals, so it must not set their scale.
+    """
     T, n = design.y.shape
-    y, x = (array - array.mean(axis=0) for array in (design.y, design.x[:, :n]))
+    others = np.column_stack([np.ones(T), design.x[:, n * design.lags :]])
+    others /= np.maximum(np.linalg.norm(others, axis=0), np.finfo(float).tiny)
+    both = np.hstack([design.y, design.x[:, :n]])
+    both -= both.mean(axis=0)
+    slopes, _, rank, _ = np.linalg.lstsq(others, both)
+    y, x = np.split(both - others @ slopes, 2, axis=1)
     squares = np.sum(x**2, axis=0)
     errors = y - x * np.sum(x * y, axis=0) / np.where(squares > 0, squares, 1.0)
     left = np.sum(errors**2, axis=0)
-    return np.where(left > 1e-22 * np.sum(y**2, axis=0), left, 0.0) / max(T - 2, 1)
+    is_exact = left <= 1e-22 * np.sum(both[:, :n] ** 2, axis=0)
+    return np.where(is_exact, 0.0, left) / max(T - 1 - rank, 1)
 
 
-def _checked(name: str, value: Any, *, single: bool = False) -> Any:
-    """Return a number, a symbol, or for a hyperparameter of each series a dict or list of them."""
-    several = name in _BY_SERIES and not single
-    if is_symbolic(value):
-        checked = value
-    elif several and (isinstance(value, Mapping) or hasattr(value, "iloc")):
-        return {key: _checked(name, entry, single=True) for key, entry in value.items()}
-    elif several and (isinstance(value, list | tuple) or np.ndim(value)):
-        return [_checked(name, entry, single=True) for entry in value]
-    elif value is None or isinstance(value, bool | np.bool_):
-        raise TypeError(
-            f"`{name}` must be a number or a PyMC variable, not {value!r}. Leave it out, or pass "
-            f"a number such as {_DEFAULTS.get(name, 1):g}."
-        )
-    else:
-        checked = finite_array(name, value)
-        if name not in _ANY_SIGN and (checked <= 0).any():
-            raise ValueError(f"`{name}` must be positive, not {value!r}.")
-    if checked.ndim > several:
-        allowed = "one number, or one for each series" if name in _BY_SERIES else "one number"
-        raise ValueError(f"`{name}` must be {allowed}; it has too many dimensions.")
-    return checked
-
-
-def _check_length(name: str, length: int, n: int) -> None:
+def check_length(name: str, length: int, n: int) -> None:
+    """Refuse a hyperparameter that lacks one value for each series."""
     if length != n:
         raise ValueError(
             f"`{name}` has {length} values, but the VAR has {n} series. Give one for each series "
@@ -257,9 +123,6 @@ def _check_length(name: str, length: int, n: int) -> None:
         )
 
 
-def _spell(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{{', '.join(f'{key!r}: {_spell(entry)}' for key, entry in value.items())}}}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_spell, value))}]"
-    return (value.name or "<expression>") if is_symbolic(value) else f"{float(value):g}"
+def _absorb(upper: Floats, rows: Floats, triangular: int) -> Floats:
+    """Return the triangular factor of `upper` over `rows`, of which the last few are triangular."""
+    return lapack.dtpqrt(triangular, min(16, len(upper)), upper, rows)[0]

@@ -70,7 +70,7 @@ class Phi:
         return cls(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in names})
 
     def __len__(self) -> int:
-        return len(self.L)
+        return len(next(iter(vars(self).values())))
 
     def __getitem__(self, draws: Any) -> "Phi":
         """Select draws by a slice, a mask or an array of positions."""

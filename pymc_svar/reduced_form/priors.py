@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
-from pymc_svar._arguments import finite_array
+from pymc_svar._arguments import finite_array, warn
 from pymc_svar._jit import Floats
 from pymc_svar.reduced_form.design import Design, check_identified
+
+_TOLERATED_SHRINKAGE = 0.05
 
 
 class ConjugatePrior(ABC):
@@ -25,7 +27,9 @@ class Diffuse(ConjugatePrior):
     """The normal-inverse-Wishart prior with every hyperparameter zero; the default.
 
     The posterior is centred on least squares, and Sigma has T degrees of freedom, where T counts
-    the rows of the data less the lags. This is the prior of Read (2022).
+    the rows of the data less the lags. This is the prior of Read (2022). Against `Jeffreys`, it
+    shrinks every response by about ``sqrt((T - k) / T)``, where k counts the regressors of one
+    equation. So with many lags its bands lie too near zero.
 
     Examples
     --------
@@ -113,6 +117,18 @@ class NormalInverseWishart(ConjugatePrior):
         root = solve_triangular(self._covariance_root, np.eye(k), lower=True)
         rows = np.block([[root, root @ self._mean.T], [np.zeros((n, k)), self._scale_root.T]])
         return rows, len(design.y) + self._dof
+
+
+def warn_of_shrinkage(name: str, design: Design) -> None:
+    """Warn a user who did not choose `Diffuse`, where it shrinks the responses by much."""
+    T, k = design.x.shape
+    if (shrinkage := 1 - (1 - k / T) ** 0.5) > _TOLERATED_SHRINKAGE:
+        warn(
+            f"The default prior shrinks every impact and response of the VAR {name!r} by about "
+            f"{shrinkage:.1%}, since it makes no allowance for fitting {k} coefficients to {T} "
+            "dates. Pass prior=svar.Jeffreys(), which does, or prior=svar.Minnesota(). To keep the "
+            "prior of Read (2022) without this warning, pass prior=svar.Diffuse()."
+        )
 
 
 def is_symmetric(matrix: Floats) -> bool:

@@ -1,68 +1,73 @@
-"""One declared VAR, as samplers and diagnostics see it."""
+"""One declared VAR, as samplers and results see it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 
+from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.dynamics import are_stable
-from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.reduced_form.posterior import Posterior, draw_phi
-from pymc_svar.reduced_form.proxies import Window, draw_g
+from pymc_svar.reduced_form.phi import Field, Phi, fields_of
+from pymc_svar.reduced_form.proxies import Window, proxy_covariances
 
-_MAX_BATCHES = 500
+_TOLERATED_EXPLOSIVE = 0.01
 
 
 @dataclass(frozen=True)
 class ReducedForm:
-    """The data and posterior of the VAR called `name`, and whether it must be stable.
-
-    Under a prior with PyMC variables in it the posterior has no closed form. `posterior` is then
-    only a stand-in of about the right location and size, for checks and starting values, and
-    `source` draws B and L from the real one, by a Markov chain that sees no restrictions.
-    """
+    """The data of the VAR called `name`, its proxies' `windows`, and whether it must be stable."""
 
     name: str
     design: Design
-    posterior: Posterior
     stable: bool
     windows: tuple[Window, ...]
-    source: Callable[[int, np.random.Generator], tuple[Floats, Floats]] | None = None
 
-    def complete(self, B: Floats, L: Floats, rng: np.random.Generator) -> Phi:
-        """Add a draw of g, given B, to draws of B and L."""
-        return Phi(B=B, L=L, g=draw_g(self.windows, B, rng))
+    @cached_property
+    def fields(self) -> tuple[Field, ...]:
+        """The fields of phi that the model and the trace hold."""
+        return fields_of(self.design)
 
-    def admits(self, B: Floats) -> np.ndarray:
-        """Say which draws of B are stable, or need not be."""
-        if not self.stable:
-            return np.ones(len(B), dtype=bool)
-        return are_stable(B, self.design.lags, np.linalg.norm(self.posterior.scale_root, axis=1))
+    def values(self, phi: Phi) -> dict[str, Floats]:
+        """Return the values (draws, ...) of the variable of each of the `fields`."""
+        values = {}
+        for field in self.fields:
+            array = getattr(phi, field.name)
+            if field.is_factor:
+                array = array @ array.mT
+                array = 0.5 * (array + array.mT)
+            values[field.variable] = array
+        return values
 
-    def draw(self, attempts: int, rng: np.random.Generator) -> tuple[Phi, np.ndarray]:
-        """Draw phi; return the admissible draws, and which (attempts,) those were."""
-        B, L = (self.source or partial(draw_phi, self.posterior))(attempts, rng)
-        admissible = self.admits(B)
-        if self.stable:
-            B, L = B[admissible], L[admissible]
-        return self.complete(B, L, rng), admissible
+    def draw_g(self, phi: Phi, rng: np.random.Generator) -> Phi:
+        """Add a draw of g given B and Sigma, if the VAR has proxies."""
+        if not self.windows:
+            return phi
+        size = sum(sum(window.sizes) for window in self.windows)
+        return self.update_g(phi.replace(g_errors=rng.standard_normal((len(phi), size))))
 
-    def draw_unchecked(self, count: int, rng: np.random.Generator) -> Phi:
-        """Return `count` draws, stable or not, from `posterior` even if it is a stand-in."""
-        return self.complete(*draw_phi(self.posterior, count, rng), rng)
+    def update_g(self, phi: Phi) -> Phi:
+        """Bring g into line with B, Sigma and its own errors, after one of those has moved."""
+        return phi.replace(g=proxy_covariances(self.windows, phi)) if self.windows else phi
 
-    def draw_admissible(self, count: int, rng: np.random.Generator) -> Phi:
-        """Return exactly `count` admissible draws."""
-        batches, found = [], 0
-        for _ in range(_MAX_BATCHES):
-            batches.append(self.draw(count, rng)[0])
-            found += len(batches[-1])
-            if found >= count:
-                return Phi.join(batches)[:count]
-        raise ValueError(
-            f"Only {found:,} of {_MAX_BATCHES * count:,} draws of the VAR {self.name!r} were "
-            "stable. Use stable=False, or difference the series that trend."
+    def is_stable(self, B: Floats) -> np.ndarray:
+        """Say which draws of B have all their roots inside the unit circle."""
+        return are_stable(B, self.design.lags, self._units)
+
+    def warn_of_explosive_long_run(self, B: Floats) -> None:
+        """Warn if a long-run effect is wanted at draws of B that have none."""
+        if self.stable or (share := 1 - self.is_stable(B).mean()) <= _TOLERATED_EXPLOSIVE:
+            return
+        warn(
+            f"{share:.0%} of {len(B):,} draws of the VAR {self.name!r} are explosive. Their "
+            "cumulated responses have no limit, so svar.long_run is only a formula there, and "
+            "often has the opposite sign. Pass stable=True to svar.VAR, and difference the series "
+            "that trend."
         )
+
+    @cached_property
+    def _units(self) -> Floats:
+        n = len(self.design.series)
+        sizes = np.abs(self.design.y - self.design.x[:, :n]).max(axis=0)
+        return np.where(sizes > 0, sizes, 1.0)

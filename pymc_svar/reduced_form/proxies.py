@@ -3,24 +3,35 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from pymc_svar._jit import Floats, Integers
-from pymc_svar.reduced_form.design import Design, list_dependent
-from pymc_svar.reduced_form.posterior import draw_inverse_wishart, triangular_factor
+from pymc_svar.reduced_form.collinearity import list_dependent
+from pymc_svar.reduced_form.design import Design
+from pymc_svar.reduced_form.phi import Phi
+from pymc_svar.reduced_form.posterior import L_of_normals, triangular_factor
 
 # Each subset of the proxies has atoms of its own; see restrictions/rows.py.
 MOST_PROXIES = 16
+_REWEIGHTINGS = 4  # more change the bands by under 2%, at an R-squared of 0.9 with 12 lags
 
 
 class Window(NamedTuple):
-    """The `proxies` that are observed at the same dates.
+    """The `proxies` that are observed at the same `dates`, out of the VAR's `all_dates`.
 
-    `upper` is the triangular factor of ``[x y proxies]`` over those dates, less their means.
+    `rows` have the cross products of ``[x y proxies]`` over those dates, less their means, and
+    `whole` those of ``[x y]`` over all dates. An error in B moves each of the `rows` independently,
+    with a variance of its `leverage` times Sigma. `sizes` count the standard normals behind g:
+    those of the regression's slopes, of its errors' covariance, and of the window's own Sigma.
     """
 
     proxies: Integers
-    upper: Floats
-    dof: int
+    dates: int
+    all_dates: int
+    rows: Floats
+    leverage: Floats
+    whole: Floats
+    sizes: tuple[int, int, int]
 
 
 def proxy_windows(design: Design) -> tuple[Window, ...]:
@@ -49,24 +60,87 @@ def proxy_windows(design: Design) -> tuple[Window, ...]:
         for name, spread in zip(names, np.ptp(values, axis=0), strict=True):
             if spread == 0:
                 raise ValueError(f"The proxy {name!r} is constant where it is observed. Drop it.")
-        if culprits := list_dependent(values - values.mean(axis=0), names):
+        if culprits := list_dependent(_centred(values), names):
             raise ValueError(f"The proxies {culprits} are collinear. Drop one of them.")
-        columns = np.hstack([design.x[dates], design.y[dates], values])
-        upper = triangular_factor(columns - columns.mean(axis=0))
-        # One degree goes to the means. One more for each further proxy leaves every proxy the
-        # distribution that it has alone.
-        windows.append(Window(np.array(members), upper, int(dates.sum()) - 2 + len(members)))
+        regression, p = np.hstack([design.x, design.y]), len(members)
+        rows, leverage = _by_leverage(design.x, dates, np.hstack([regression[dates], values]))
+        whole = triangular_factor(_centred(regression))
+        sizes = n * p, p * (p + 1) // 2, 0 if dates.all() else n * (n + 1) // 2
+        counts = int(dates.sum()), len(dates)
+        windows.append(Window(np.array(members), *counts, rows, leverage, whole, sizes))
     return tuple(windows)
 
 
-def draw_g(windows: tuple[Window, ...], B: Floats, rng: np.random.Generator) -> Floats:
-    """Draw g (draws, n, p) given B, from the inverse-Wishart posterior of each window."""
-    count, n, k = B.shape
+def proxy_covariances(windows: tuple[Window, ...], phi: Phi) -> Floats:
+    """Return the g (draws, n, p) that B, Sigma and the standard normal `g_errors` give.
+
+    Given B, gamma holds the slopes of the proxies on the residuals, and g is Sigma gamma. Drawn
+    apart from Sigma, g would put noise into every use of ``inv(Sigma) g``, such as a policy rule.
+    """
+    count, n, k = phi.B.shape
     g = np.empty((count, n, sum(len(window.proxies) for window in windows)))
-    for proxies, upper, dof in windows:
-        columns = np.repeat(upper[None, :, k:], count, axis=0)
-        columns[:, :, :n] -= upper[:, :k] @ B.transpose(0, 2, 1)
-        scale_root = triangular_factor(columns).transpose(0, 2, 1)
-        root = draw_inverse_wishart(scale_root, dof, count, rng)
-        g[:, :, proxies] = root[:, :n] @ root[:, n:].transpose(0, 2, 1)
+    ends = np.cumsum([size for window in windows for size in window.sizes])
+    errors = iter(np.split(phi.g_errors, ends[:-1], axis=1))
+    for window in windows:
+        of_slopes, of_noise, of_Sigma = next(errors), next(errors), next(errors)
+        p, rows = len(window.proxies), window.rows
+        columns = np.repeat(rows[None, :, k:], count, axis=0)
+        columns[:, :, :n] = phi.residuals(rows[:, k : k + n], rows[:, :k]).mT
+        factor = triangular_factor(columns)
+        # One more degree for each further proxy leaves every proxy the law that it has alone.
+        noise = factor[:, n:, n:].mT / np.linalg.norm(factor[:, n:, n:], axis=1)[:, :, None]
+        noise = L_of_normals(noise, window.dates - 2 - n + p, of_noise)
+        t_errors = of_slopes.reshape(count, n, p) @ noise.mT
+        root = phi.L
+        if window.dates < window.all_dates:
+            root = _root_in_window(window, phi, factor[:, :n, :n].mT, of_Sigma)
+        for j, proxy in enumerate(window.proxies):
+            own = _regression(columns[:, :, [*range(n), n + j]], window.leverage)
+            right = own[:, :n, n] + own[:, n:, n] * t_errors[:, :, j]
+            gamma = np.linalg.solve(own[:, :n, :n], right[:, :, None])
+            g[:, :, [proxy]] = root @ (root.mT @ gamma)
     return g
+
+
+def _regression(columns: Floats, leverage: Floats) -> Floats:
+    """Return the factor of the weighted regression of the last of `columns` on the residuals.
+
+    A drawn B misses the true one by twice its posterior variance, which puts errors into the
+    residuals. Beside a strong proxy's own noise those are large, so the rows that they fall on get
+    less weight. Otherwise many lags would make the bands twice too wide.
+    """
+    factor = triangular_factor(columns)
+    for _ in range(_REWEIGHTINGS):
+        signal_to_noise = np.sum(factor[:, :-1, -1] ** 2, axis=1) / factor[:, -1, -1] ** 2
+        variances = 1 + 2 * np.outer(signal_to_noise, leverage)
+        factor = triangular_factor(columns / np.sqrt(variances)[:, :, None])
+    return factor
+
+
+def _root_in_window(window: Window, phi: Phi, own: Floats, normals: Floats) -> Floats:
+    """Return a root of the residuals' covariance over a window, where `own` is their factor.
+
+    The drawn Sigma is mapped by the square root of the window's sample covariance over the whole
+    sample's. Then it gets the further noise that the shorter sample has.
+    """
+    _, n, k = phi.B.shape
+    whole = triangular_factor(phi.residuals(window.whole[:, k:], window.whole[:, :k]).mT).mT
+    left, singular, _ = np.linalg.svd(np.linalg.solve(whole, own))
+    singular *= ((window.all_dates - 1) / (window.dates - 1)) ** 0.5
+    mapped = whole @ (left * singular[:, None]) @ left.mT @ np.linalg.solve(whole, phi.L)
+    dof = 1 / (1 / window.dates - 1 / window.all_dates)
+    return mapped @ L_of_normals(dof**0.5 * np.eye(n), dof, normals)
+
+
+def _by_leverage(x: Floats, dates: np.ndarray, columns: Floats) -> tuple[Floats, Floats]:
+    """Rotate the centred `columns`, which are at `dates`, to the axes of the hat matrix of `x`."""
+    columns, x = _centred(columns), _centred(x[:, np.ptp(x, axis=0) > 0])
+    basis = linalg.orth(x / np.linalg.norm(x, axis=0))
+    axes, spreads, _ = np.linalg.svd(_centred(basis[dates]), full_matrices=False)
+    along = axes.T @ columns
+    rest = triangular_factor(columns - axes @ along)
+    return np.vstack([along, rest]), np.append(spreads**2, np.zeros(len(rest)))
+
+
+def _centred(columns: Floats) -> Floats:
+    return columns - columns.mean(axis=0)

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import stats
 
 from pymc_svar._arguments import warn
-from pymc_svar._jit import Floats
 from pymc_svar.reduced_form.design import Design
+from pymc_svar.reduced_form.phi import Phi
 
 _RULE_OF_THUMB = 10.0
 # The best of many series passes that rule by chance, so the joint test must pass too.
@@ -14,9 +14,9 @@ _LEVEL = 0.05
 _COLUMNS = ["observations", "nonzero", "series", "F", "robust_F", "r_squared", "p_value", "weak"]
 
 
-def proxy_strength(design: Design, B: Floats) -> pd.DataFrame:
-    """Tabulate the first stage of each proxy, with the residuals at `B` (n, k)."""
-    residuals = design.y - design.x @ B.T
+def proxy_strength(design: Design, phi: Phi) -> pd.DataFrame:
+    """Tabulate the first stage of each proxy, with the residuals at one `phi`."""
+    residuals = phi.residuals(design.y, design.x)[0].T
     records = []
     for values in design.proxies.values.T:
         dates = np.isfinite(values)
@@ -37,9 +37,9 @@ def proxy_strength(design: Design, B: Floats) -> pd.DataFrame:
     return pd.DataFrame(records, pd.Index(design.proxies.names, name="proxy"), _COLUMNS)
 
 
-def warn_of_weak_proxies(design: Design, B: Floats) -> None:
+def warn_of_weak_proxies(design: Design, phi: Phi) -> None:
     """Warn of each proxy that `proxy_strength` calls weak."""
-    for row in proxy_strength(design, B).itertuples():
+    for row in proxy_strength(design, phi).itertuples():
         if row.weak:
             warn(
                 f"The proxy {row.Index!r} is weak: its best first-stage F, for {row.series!r}, is "

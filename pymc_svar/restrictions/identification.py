@@ -59,6 +59,11 @@ class Identification:
         return tuple(family.layout for family in self.structure.families)
 
     @property
+    def programs(self) -> list[Program]:
+        """All that turns phi into the terms of the restrictions."""
+        return [self.program, *([self.nonlinear.program] if self.nonlinear else [])]
+
+    @property
     def why_undecided(self) -> str:
         """The likely cause of undecided sets, and its remedy."""
         if self.structure.blocks:

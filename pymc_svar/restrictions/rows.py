@@ -13,13 +13,13 @@ from scipy import sparse
 from scipy.linalg import expm
 
 from pymc_svar._jit import Floats, Integers, inlined, kernel
-from pymc_svar._linalg import assign, combine, identity, multiply_each, solve_lower
+from pymc_svar._linalg import assign, combine, identity, solve_lower
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.dynamics import long_run_effects, propagate
 from pymc_svar.reduced_form.phi import Phi
 
 _KINDS = ("a0", "long_run", "proxy", "instrumented_by", "shock", "irf")
-_FITTED_DOUBLES = 100_000  # held at once
+_RESIDUAL_DOUBLES = 100_000  # held at once
 
 
 class Program(NamedTuple):
@@ -101,7 +101,9 @@ def _units(design: Design) -> Floats:
 
 
 @inlined
-def _build_atoms(program: Program, B: Floats, L: Floats, given: Floats, fitted: Floats) -> Floats:
+def _build_atoms(
+    program: Program, B: Floats, L: Floats, given: Floats, residuals: Floats
+) -> Floats:
     """Return the atoms in use as the columns of an array (n, slots)."""
     n, dates = program.y.shape
     first_shock = n + given.shape[0]
@@ -110,12 +112,9 @@ def _build_atoms(program: Program, B: Floats, L: Floats, given: Floats, fitted: 
 
     inverse = identity(n)
     solve_lower(L, inverse)
-    residuals = np.empty((n, dates))
     for i in range(n):
         assign(atoms[i, :n], inverse[i])
         if dates:
-            for t in range(dates):
-                residuals[i, t] = program.y[i, t] - fitted[i, t]
             combine(inverse[i, : i + 1], residuals, atoms[i, first_shock:first_irf])
 
     for i in range(given.shape[0]):
@@ -133,11 +132,11 @@ def _build_atoms(program: Program, B: Floats, L: Floats, given: Floats, fitted: 
 
 @kernel
 def _build_rows(
-    program: Program, B: Floats, L: Floats, given: Floats, fitted: Floats, out: Floats
+    program: Program, B: Floats, L: Floats, given: Floats, residuals: Floats, out: Floats
 ) -> None:
     starts, slots, weights = program.starts, program.slots, program.weights
     for draw in range(out.shape[0]):
-        atoms = _build_atoms(program, B[draw], L[draw], given[draw], fitted[draw])
+        atoms = _build_atoms(program, B[draw], L[draw], given[draw], residuals[draw])
         for row in range(out.shape[2]):
             # Unsigned indices spare numba its test for negative ones.
             first, last = np.uint64(starts[row]), np.uint64(starts[row + 1])
@@ -167,13 +166,25 @@ def _given_atoms(program: Program, phi: Phi) -> Floats:
 def rows_at(program: Program, phi: Phi) -> Floats:
     """Return the rows, as columns (draws, n, rows), at draws of phi."""
     out = np.empty((*phi.L.shape[:2], len(program.starts) - 1))
-    given, size = _given_atoms(program, phi), 1 + _FITTED_DOUBLES // max(program.y.size, 1)
+    given, size = _given_atoms(program, phi), 1 + _RESIDUAL_DOUBLES // max(program.y.size, 1)
     for first in range(0, len(out), size):
         part = slice(first, first + size)
-        B = phi.B[part]  # which may be a stand-in without columns, if no row reads it
-        fitted = multiply_each(B, program.x) if program.y.size else np.empty((*B.shape[:2], 0))
-        _build_rows(program, B, phi.L[part], given[part], fitted, out[part])
+        own = Phi(B=phi.B[part], L=phi.L[part])
+        residuals = own.residuals(program.y.T, program.x.T)
+        _build_rows(program, own.B, own.L, given[part], residuals, out[part])
     return out
+
+
+def fields_read(program: Program) -> frozenset[str]:
+    """Name the fields of phi that the rows depend on."""
+    n, dates = program.y.shape
+    fields = {"L"}
+    if dates or program.long_run or program.horizons > 1:
+        fields.add("B")
+    first_shock = 2 * n + program.proxies + n * len(program.subsets)
+    if ((2 * n <= program.slots) & (program.slots < first_shock)).any():
+        fields.add("g")
+    return frozenset(fields)
 
 
 def generic_rows(program: Program) -> Floats:
@@ -192,8 +203,8 @@ def generic_rows(program: Program) -> Floats:
     g, units = rng.normal(size=(n, program.proxies)), program.units[:n, None]
     regressors = np.append(np.tile(units[:, 0], program.lags), np.ones(k - n * program.lags))
     made_up = program._replace(x=regressors[:, None] * x, y=units * y)
-    arrays = units * B / regressors, units * L, units * g * program.units[n:]
-    return rows_at(made_up, Phi(B=arrays[0][None], L=arrays[1][None], g=arrays[2][None]))[0]
+    B, L, g = units * B / regressors, units * L, units * g * program.units[n:]
+    return rows_at(made_up, Phi(B=B[None], L=L[None], g=g[None]))[0]
 
 
 def in_range(*rows: Floats) -> np.ndarray:

@@ -11,7 +11,9 @@ from scipy.spatial import HalfspaceIntersection
 
 import pymc_svar as svar
 from pymc_svar.cone.bounds import choose_bounder
+from pymc_svar.cone.emptiness import find_center
 from pymc_svar.cone.rays import find_rays
+from pymc_svar.cone.subspace import reduce_cone
 
 seeds = st.integers(0, 2**32 - 1)
 EXACT = ("auto", "chebyshev", "vertices")
@@ -137,10 +139,10 @@ def test_a_bound_of_zero_is_certified_without_rays():
 
 
 def ratios(signs, tops, bottoms):
-    cone = svar.Cone(signs)
+    _, null, normals, _ = reduce_cone(np.array(np.transpose(signs), float, order="C"), 0)
     columns = np.vstack([tops, bottoms]).T.astype(float, order="C")
     bounder = choose_bounder("auto", 1, 1)
-    return bounder.ratios(cone._null, cone._normals, cone._inner_center(), columns)
+    return bounder.ratios(null, normals, find_center(normals)[1], columns)
 
 
 @settings(max_examples=150)

@@ -82,7 +82,7 @@ def test_a_term_added_after_the_step_was_made_is_refused():
 
 
 def chained():
-    first = svar.VAR("first", DATA, 1)
+    first = svar.VAR("first", DATA, 1, prior=svar.Diffuse())
     svar.VAR("var", DATA, 1, prior=svar.CustomPrior(first.B, np.eye(3)))
 
 
@@ -163,3 +163,11 @@ def test_the_empty_probability_refuses_a_trace_from_another_setting():
         shocks.empty_probability(idata)
     with pytest.warns(UserWarning, match="sampled without their restrictions"):
         sample(pm.do(model, {"tightness": 0.01}, prune_vars=True), 5)
+
+
+def test_a_custom_prior_is_never_told_about_the_minnesota_prior():
+    """That prior has no scale for a series that its own lag fits exactly."""
+    data, B = DATA.assign(rate=np.arange(26.0)), np.eye(3, 4)
+    with pm.Model(), pytest.warns(UserWarning, match="'rate' = ") as caught:
+        svar.VAR("var", data, 1, prior=svar.CustomPrior(B, np.eye(3)))
+    assert not any("Minnesota" in str(warning.message) for warning in caught)

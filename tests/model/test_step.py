@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import logging
 import os
 import signal
@@ -17,8 +18,8 @@ from scipy import stats
 from support import FALSE_ALARM, assert_mean, declare, sample, simulated, stacked, structural
 
 import pymc_svar as svar
-from pymc_svar.cone.status import UNMIXED
-from pymc_svar.model.updates import conjugate
+from pymc_svar.cone.status import EMPTY, NOT_FOUND, UNMIXED
+from pymc_svar.restrictions.identification import Identification
 
 SIMPLE = [svar.irf("output") == 0, svar.irf("rate", range(2)) >= 0]
 MOSTLY_EMPTY = [svar.irf("rate", range(9)) >= 0, svar.irf(["output", "prices"], range(30)) <= 0]
@@ -38,7 +39,13 @@ def test_plain_sample_gives_the_documented_trace_without_a_warning(caplog):
         "shocks_Q": ("shocks_basis", "shocks_shock"),
         "shocks_impact": ("var_series", "shocks_shock"),
     }
-    for name in ("empty_sets", "undecided_sets", "unstable_draws", "gibbs_sweeps"):
+    for name in (
+        "empty_sets",
+        "undecided_sets",
+        "unsampled_sets",
+        "unstable_draws",
+        "gibbs_sweeps",
+    ):
         assert idata.sample_stats[name].dims == ("chain", "draw")
     L, Q = np.linalg.cholesky(stacked(idata, "var_Sigma")), stacked(idata, "shocks_Q")
     np.testing.assert_allclose(stacked(idata, "shocks_impact"), L @ Q, atol=1e-13)
@@ -81,11 +88,16 @@ def test_progress_bars(bar):
 
 @contextlib.contextmanager
 def python_handles_ctrl_c():
-    """A test run in the background starts with SIGINT ignored."""
+    """A test run in the background starts with SIGINT ignored.
+
+    Python also drops an interrupt that lands in a finaliser, such as those of other tests' kernels.
+    """
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    gc.disable()
     try:
         yield
     finally:
+        gc.enable()
         signal.signal(signal.SIGINT, previous)
 
 
@@ -136,13 +148,18 @@ def test_mostly_empty_sets_warn_once_with_the_share():
 
 def test_screening_changes_no_draw(monkeypatch):
     model, _ = declare([*SIMPLE, svar.largest_shock("2000Q1")])
+    with_screen, made = Identification.with_screen, []
+
+    def recorded(self, phi):
+        made.append(with_screen(self, phi))
+        return made[-1]
+
     with warnings.catch_warnings(action="ignore"):
+        monkeypatch.setattr(Identification, "with_screen", recorded)
         screened = svar.SVARStep(model=model)
-        monkeypatch.setattr("pymc_svar.restrictions.identification._FEWEST_ROWS_TO_SCREEN", 10**6)
+        monkeypatch.setattr(Identification, "with_screen", lambda self, phi: self)
         plain = svar.SVARStep(model=model)
-    assert [
-        step._updates[0].stream._plan.identification.screens == () for step in (screened, plain)
-    ] == [False, True]
+    assert [bool(identification.screens) for identification in made] == [True]
     first, second = (sample(model, 200, step=step) for step in (screened, plain))
     np.testing.assert_array_equal(stacked(first, "shocks_Q"), stacked(second, "shocks_Q"))
     np.testing.assert_array_equal(*(run.sample_stats["empty_sets"] for run in (first, second)))
@@ -150,7 +167,7 @@ def test_screening_changes_no_draw(monkeypatch):
 
 def test_discards_are_counted_across_blocks(monkeypatch):
     """Independent attempts make each count geometric, however the blocks cut them."""
-    monkeypatch.setattr(conjugate, "_MOST_ATTEMPTS", 4)
+    monkeypatch.setattr("pymc_svar.sampling.rotations.base.MOST_IN_BATCH", 4)
     model, shocks = declare(MOSTLY_EMPTY)
     with pytest.warns(UserWarning, match="empty at"):
         idata = sample(model, 1000)
@@ -179,50 +196,82 @@ def test_caps_are_reported():
         sample(declare(thin)[0], svar={"method": "rejection", "max_proposals": 100})
 
 
-def test_a_long_run_of_discards_during_sampling_is_reported():
+def falsify(monkeypatch, draws, status):
+    """From now on, give these `draws` of each batch this `status`."""
+    sample_sets = Identification.sample
+
+    def falsified(*arguments):
+        sets = sample_sets(*arguments)
+        sets.status[draws] = status
+        return sets
+
+    monkeypatch.setattr(Identification, "sample", falsified)
+
+
+def test_a_long_run_of_discards_during_sampling_is_reported(monkeypatch):
     model, _ = declare(SIMPLE)
     step = svar.SVARStep(model=model, max_attempts=100)
-    stream = step._updates[0].stream
-    stream._plan = conjugate.Plan(
-        stream._plan.reduced, declare(NEVER)[1]._identification, stream._plan.sampler
-    )
+    falsify(monkeypatch, slice(None), EMPTY)
     with pytest.raises(RuntimeError, match="empty at all of 2,000 draws in a row"):
         sample(model, step=step)
 
 
-def test_undecided_sets_that_the_trial_run_missed_are_warned_of_once(monkeypatch):
+@pytest.mark.parametrize(
+    ("status", "fate", "counted", "other"),
+    [
+        (NOT_FOUND, "is undecided", "undecided_sets", "unsampled_sets"),
+        (UNMIXED, "could not be sampled", "unsampled_sets", "undecided_sets"),
+    ],
+)
+def test_losses_that_the_trial_run_missed_are_warned_of_once(
+    status, fate, counted, other, monkeypatch
+):
     model, _ = declare(SIMPLE)
-    step, sample_sets = svar.SVARStep(model=model), conjugate.Identification.sample
-
-    def first_undecided(*arguments):
-        sets = sample_sets(*arguments)
-        sets.status[0] = UNMIXED
-        return sets
-
-    monkeypatch.setattr(conjugate.Identification, "sample", first_undecided)
+    step = svar.SVARStep(model=model)
+    falsify(monkeypatch, 0, status)
     for _ in range(2):
-        with pytest.warns(UserWarning, match="undecided at 5 of 640 draws in one chain") as caught:
+        with pytest.warns(UserWarning, match=f"{fate} at 5 of 640 draws in one chain") as caught:
             idata = sample(model, 1000, step=step)
         assert len(caught) == 1
-        assert idata.sample_stats["undecided_sets"].sum() == 8
+        assert f"sample_stats.{counted}" in str(caught[0].message)
+        assert idata.sample_stats[counted].sum() == 8
+        assert not idata.sample_stats[other].any()
+
+
+def test_sets_that_could_not_be_sampled_count_as_nonempty(monkeypatch):
+    model, shocks = declare(MOSTLY_EMPTY)
+    falsify(monkeypatch, slice(None, None, 2), UNMIXED)
+    with pytest.warns(UserWarning, match="These sets are not empty"):
+        idata = sample(model, 100)
+    empty, unsampled = (int(idata.sample_stats[f"{k}_sets"].sum()) for k in ("empty", "unsampled"))
+    assert shocks.empty_probability(idata) == empty / (empty + unsampled + 100)
+
+
+def test_undecided_sets_give_the_empty_probability_a_range(monkeypatch):
+    model, shocks = declare(SIMPLE)
+    falsify(monkeypatch, slice(None, None, 4), NOT_FOUND)
+    with pytest.warns(UserWarning, match="is undecided at"):
+        idata = sample(model, 300)
+    with pytest.warns(UserWarning, match=r"lies between 0\.0% and 25\.0%"):
+        assert shocks.empty_probability(idata) == 0
 
 
 def test_the_trial_run_of_a_large_model_draws_few_columns_and_decides_many_sets(monkeypatch):
-    monkeypatch.setattr(conjugate, "_BLOCK_ENTRIES", 32)  # blocks of four draws
+    monkeypatch.setattr("pymc_svar.sampling.rotations.base.MOST_IN_BATCH", 4)
     attempts = Counter()
-    for name in ("draw_block", "decide_block"):
+    for method in (Identification.sample, Identification.decide):
 
-        def counted(plan, count, rng, name=name):
-            attempts[name] += count
-            return getattr(conjugate, name)(plan, count, rng)
+        def counted(self, phi, *others, method=method):
+            attempts[method.__name__] += len(phi)
+            return method(self, phi, *others)
 
-        monkeypatch.setattr(f"pymc_svar.model.updates.stream.{name}", counted)
+        monkeypatch.setattr(Identification, method.__name__, counted)
     output, prices = svar.irf("output"), svar.irf("prices")
     written = {"demand": [output >= 0, prices >= 0], "supply": [output >= 0, prices <= 0]}
     with pm.Model():
         svar.Shocks("shocks", svar.VAR("var", simulated(), 2), written)
         svar.SVARStep()
-    assert attempts == {"draw_block": 8, "decide_block": 92}
+    assert attempts == {"sample": 8, "decide": 92}
 
 
 def test_two_vars_in_nested_models_keep_their_own_counts():

@@ -21,7 +21,7 @@ QUICK = {"mode": "FAST_COMPILE"}
 
 
 def declare(prior=None, **options):
-    var = svar.VAR("var", DATA, 1, prior=prior, **options)
+    var = svar.VAR("var", DATA, 1, prior=prior or svar.Diffuse(), **options)
     return var, svar.Shocks("shocks", var, {"policy": RESTRICTIONS})
 
 
@@ -44,7 +44,7 @@ def test_tensors_equal_the_evaluated_forms():
         "second": [svar.irf("money") == 0, svar.irf("rate") >= 0, svar.irf("output") <= 0],
     }
     with pm.Model() as model:
-        var = svar.VAR("var", data, 3, proxies=proxy)
+        var = svar.VAR("var", data, 3, proxies=proxy, prior=svar.Diffuse())
         shocks = svar.Shocks("shocks", var, written)
         tensors = [shocks.tensor("second", form) for form in forms]
         for number, tensor in enumerate(tensors):

@@ -128,7 +128,7 @@ def test_convergence_is_checked_over_all_chains(client, caplog):
 
 def test_the_warnings_of_other_threads_are_not_taken():
     outcome, other = worker.Outcome(), threading.Thread(target=warnings.warn, args=["theirs"])
-    with pytest.warns(UserWarning, match="theirs"), worker._recording(outcome):  # noqa: PT031
+    with pytest.warns(UserWarning, match="theirs"), worker.recording(outcome):  # noqa: PT031
         warnings.warn("ours", stacklevel=1)
         other.start()
         other.join()

@@ -12,7 +12,17 @@ import pytest
 import pymc_svar as svar
 
 PACKAGE = Path(svar.__file__).parent
-LAYERS = ["plots", "parallel", "model", "analysis", "restrictions", "reduced_form", "cone", "data"]
+LAYERS = [
+    "plots",
+    "parallel",
+    "model",
+    "analysis",
+    "sampling",
+    "restrictions",
+    "reduced_form",
+    "cone",
+    "data",
+]
 
 
 def imports(path):

@@ -5,16 +5,24 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+import statsmodels.api as sm
 from references import arcs as ref
 from references import reference
 from scipy import stats
-from support import data_file, simulated
+from support import data_file, sample, simulated
 
 import pymc_svar as svar
 from pymc_svar.reduced_form.design import build_design
-from pymc_svar.reduced_form.posterior import conjugate_posterior, log_density
+from pymc_svar.reduced_form.minnesota import MinnesotaFamily, residual_variances
+from pymc_svar.reduced_form.posterior import (
+    conjugate_posterior,
+    log_density_of_B,
+    log_density_of_Sigma,
+    proper_prior,
+)
 
 DATA = simulated(40)
+SERIES = ["gdpc1", "pcepilfe", "payems"]
 SETTINGS = {
     "tightness": 0.4,
     "decay": 1.5,
@@ -54,22 +62,66 @@ def test_the_posterior_and_the_marginal_likelihood(dummies):
     assert ours.dof == dof
 
     B, Sigma = ref.draw((mean, covariance, scale, dof), 3, np.random.default_rng(0))
-    gaps = [
-        log_density(ours, one, np.linalg.cholesky(other))
-        - stats.matrix_normal(mean, other, covariance).logpdf(one)
-        - stats.invwishart(dof, scale).logpdf(other)
-        for one, other in zip(B, Sigma, strict=True)
-    ]
-    assert np.ptp(gaps) < 1e-8
+    for one, other in zip(B, Sigma, strict=True):
+        L = np.linalg.cholesky(other)
+        expected = stats.matrix_normal(mean, other, covariance).logpdf(one)
+        assert log_density_of_B(ours, one, L) == pytest.approx(expected, abs=1e-8)
+        expected = stats.invwishart(dof, scale).logpdf(other)
+        assert log_density_of_Sigma(ours, L) == pytest.approx(expected, abs=1e-8)
 
-    # The same numbers, as the values of variables.
-    with pm.Model():
-        numbers = {name: value for name, value in SETTINGS.items() if np.isscalar(value)} | dummies
+    settings = SETTINGS | dummies | {"own_lag_mean": [0, 1, 0.5, 1]}
+    settings["residual_variance"] = residual_variances(design)
+    family = MinnesotaFamily(design, {k: np.array(v) for k, v in settings.items()}, [])
+    evidence = family.update([])[0]
+    assert evidence == pytest.approx(ref.log_evidence(y, x, *textbook(**dummies)), abs=1e-8)
+
+
+def test_each_argument_can_be_a_variable():
+    dummies = {"sum_of_coefficients": 2.0, "single_unit_root": 0.3}
+    numbers = {name: value for name, value in SETTINGS.items() if np.isscalar(value)} | dummies
+    with pm.Model() as model:
         symbols = {name: pm.Data(name, value) for name, value in numbers.items()}
         own = {"rate": pm.Data("own", 0.5), "output": 0}
-    family, slots = svar.Minnesota(own_lag_mean=own, **symbols)._split(design)
-    evidence = family.update([slot.get_value() for slot in slots])[0]
-    assert evidence == pytest.approx(ref.log_evidence(y, x, *textbook(**dummies)), abs=1e-8)
+        svar.VAR("var", DATA, 2, prior=svar.Minnesota(own_lag_mean=own, **symbols))
+        idata = sample(model, 1)
+        pm.stats.compute_log_prior(idata, progressbar=False)
+    mean, covariance, _, _ = textbook(**dummies)
+    B, Sigma = (idata.posterior[name].values[0, 0] for name in ("var_B", "var_Sigma"))
+    expected = stats.matrix_normal(mean, Sigma, covariance).logpdf(B)
+    assert idata.log_prior["var_B"].item() == pytest.approx(expected, abs=1e-6)
+
+
+def own_variances(data, **options):
+    """The variance of each series' own first lag, over Sigma's: tightness ** 2 / psi."""
+    design = build_design(data, 1, True, options.pop("exog", None))
+    root = proper_prior(design, svar.Minnesota(1.0, **options)).root
+    return np.diag(root.T @ root)[: data.shape[1]]
+
+
+def test_psi_is_net_of_exog():
+    seasons = pd.get_dummies(DATA.index.quarter, drop_first=True, dtype=float).set_axis(DATA.index)
+    seasonal = DATA + seasons.to_numpy() @ np.arange(12).reshape(3, 4)
+    others = sm.add_constant(seasons.to_numpy()[1:])
+    fits = [sm.OLS(y[1:], np.column_stack([y[:-1], others])).fit() for y in seasonal.to_numpy().T]
+    psi = 1 / own_variances(seasonal, exog=seasons.add_prefix("Q"))
+    np.testing.assert_allclose(psi, [fit.scale for fit in fits], rtol=1e-8)
+    assert (1 / own_variances(seasonal) > 5 * psi).all()
+
+
+def test_dummies_for_the_pandemic_leave_the_responses_as_they_were_before_it():
+    """Only the eight quarters of 2022 and 2023 then tell the two samples apart."""
+    levels = svar.read_series(data_file("fred_qd_30.csv"))["1985":][SERIES].dropna()
+    data = 100 * np.log(levels)
+    crisis = data.index[data.index.year.isin([2020, 2021])]
+    dummies = pd.DataFrame({str(date): 1.0 * (data.index == date) for date in crisis}, data.index)
+    medians = []
+    for rows, exog in ((data, dummies), (data[:"2019"], None)):
+        with pm.Model() as model:
+            var = svar.VAR("var", rows, 4, exog=exog, prior=svar.Minnesota())
+            shocks = svar.Shocks("shocks", var, svar.recursive(SERIES))
+        response = svar.irf("payems", 8) / svar.irf("payems", 0)
+        medians.append(float(shocks.evaluate(sample(model, 1000), "payems", response).median()))
+    assert medians[0] == pytest.approx(medians[1], rel=0.1)
 
 
 def test_the_units_and_the_order_of_the_series_change_nothing():
@@ -100,6 +152,7 @@ def test_bad_hyperparameters_are_refused(options, message):
         svar.VAR("var", DATA, 2, prior=svar.Minnesota(**options))
 
 
+@pytest.mark.slow
 def test_the_tightness_of_the_papers_model_converges_at_the_defaults():
     data = pd.read_csv(data_file("monetary.csv"), index_col="date", parse_dates=True)
     restrictions = [

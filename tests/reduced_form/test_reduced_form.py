@@ -36,6 +36,7 @@ def assert_normal_inverse_wishart(idata, mean, covariance, scale, dof):
     assert_mean(white**2 * stats.zscore(np.log(Sigma[:, :1, 0])), 0)
 
 
+@pytest.mark.filterwarnings("ignore:The default prior shrinks")
 @pytest.mark.parametrize("constant", [True, False])
 @pytest.mark.parametrize("prior", [None, svar.Diffuse(), svar.Jeffreys()], ids=repr)
 def test_flat_priors_give_the_closed_form_posterior(prior, constant):

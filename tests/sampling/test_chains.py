@@ -1,5 +1,6 @@
-"""Each kind of update against an answer found in another way."""
+"""Markov chains under zero restrictions, against answers found in another way."""
 
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
@@ -10,7 +11,9 @@ from support import assert_same_share, sample
 
 import pymc_svar as svar
 from pymc_svar.cone.sampling import AUTO
+from pymc_svar.reduced_form.design import build_design
 from pymc_svar.reduced_form.phi import Phi
+from pymc_svar.restrictions.identification import identify
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The identified set is empty at")]
 EXACT_DRAWS = 200_000
@@ -188,25 +191,54 @@ def test_a_belief_about_a_proxy_in_a_stable_var():
 def test_carrying_q_between_two_sets_keeps_its_measure_when_zeros_are_not_nested():
     """One exchange of Q between two values of phi must leave both distributions as they were."""
     rng, count = np.random.default_rng(0), 2500
-    with pm.Model():
-        shocks = svar.Shocks(
-            "shocks",
-            svar.VAR("var", DATA, 1),
-            {
-                "first": [svar.irf("prices", 1) == 0, svar.irf("rate") >= 0],
-                "second": [svar.irf("output", 1) == 0, svar.irf("prices") >= 0],
-            },
-        )
-    identification, B = shocks._identification, np.zeros((2, 3, 4))
+    restrictions = {
+        "first": [svar.irf("prices", 1) == 0, svar.irf("rate") >= 0],
+        "second": [svar.irf("output", 1) == 0, svar.irf("prices") >= 0],
+    }
+    design, B = build_design(DATA, 1, True, None), np.zeros((2, 3, 4))
     B[:, :2, :3] = [[[1, 0, 0.2], [0, 1, 0.3]], [[0.2, 1, 0], [0.1, 1, 0.5]]]
     phi = Phi(B=B, L=np.array([np.eye(3)] * 2))
+    identification = identify(restrictions, design, phi)
     here, there = (identification.set_at(phi[[i]]) for i in range(2))
     ours, theirs, exact = (identification.sample(phi[[i] * count], AUTO, rng).Q for i in (0, 1, 1))
     swaps = 0
     for _ in range(5):
         for i in range(count):
-            forth, back = there.land(here.lift(ours[i], rng)), here.land(there.lift(theirs[i], rng))
+            forth, back = (
+                there.columns_of(here.draw_latent(ours[i], rng)),
+                here.columns_of(there.draw_latent(theirs[i], rng)),
+            )
             if forth and back and -rng.exponential() < forth[1] + back[1]:
                 theirs[i], ours[i], swaps = forth[0], back[0], swaps + 1
     assert swaps > count / 2
     assert agrees({"Q": theirs}, {"Q": exact})
+
+
+def least_ess(idata, name):
+    draws = idata.posterior[name].values[0]
+    return min(az.ess(column[None]) for column in draws.reshape(len(draws), -1).T)
+
+
+def test_a_sharp_term_on_one_of_several_linked_vars_freezes_nothing():
+    with pm.Model() as model:
+        prior = minnesota(pm.LogNormal("tightness", -1, 0.5))
+        first, *_ = (svar.VAR(name, DATA, 1, prior=prior) for name in ("us", "uk", "jp"))
+        pm.Potential("belief", -((first.B[:2, :2] - 0.25) ** 2).sum() / (2 * 0.02**2))
+    idata = sample(model, 300, tune=200)
+    assert least_ess(idata, "tightness") > 30
+    assert idata.posterior["us_B"][0, :, :2, :2].std("draw").min() > 0.01
+    assert not idata.sample_stats["gibbs_sweeps"].any()
+
+
+def test_a_sharp_term_on_b_leaves_sigma_free_to_move():
+    with pm.Model() as model:
+        var = svar.VAR("var", DATA, 1, prior=minnesota(0.3))
+        pm.Potential("belief", -((var.B[0, 1:3] - 0.2) ** 2).sum() / (2 * 0.001**2))
+    assert least_ess(sample(model, 500, tune=300), "var_Sigma") > 100
+
+
+def test_a_sharp_term_on_q_leaves_it_free_to_move_where_phi_is_fixed():
+    with pm.Model() as model:
+        _, shocks = declare(svar.CustomPrior(np.zeros((3, 4)), np.eye(3)), [svar.irf("rate") >= 0])
+        pm.Potential("belief", -((shocks.impact[:, 0] - [0, 0.6, 0.8]) ** 2).sum() / (2 * 0.02**2))
+    assert least_ess(sample(model, 500, tune=100), "shocks_Q") > 50

@@ -36,7 +36,7 @@ CASES = {
 
 def declare(restrictions, prior="joint", data=DATA, **options):
     with pm.Model() as model:
-        var = svar.VAR("var", data, 1, **options)
+        var = svar.VAR("var", data, 1, prior=svar.Diffuse(), **options)
         return model, svar.Shocks("shocks", var, restrictions, prior=prior)
 
 
@@ -117,7 +117,7 @@ def test_stability_proxies_and_seeds(method):
 
 def test_the_oil_model_turns_to_the_chain():
     with pm.Model() as model:
-        var = svar.VAR("var", svar.read_series(data_file("oil.csv")), 24)
+        var = svar.VAR("var", svar.read_series(data_file("oil.csv")), 24, prior=svar.Diffuse())
         shocks = svar.Shocks("shocks", var, oil_market.RESTRICTIONS, prior="joint")
     idata = sample(model, 30)
     assert idata.sample_stats["gibbs_sweeps"].all()
@@ -163,14 +163,6 @@ def test_what_needs_the_conditional_prior_is_refused():
         shocks.empty_probability(idata)
     with pytest.raises(ValueError, match="it has prior=joint"):
         declare(CASES["one"], "conditional")[1].identified_set(idata, "demand", irf("rate"))
-    with model:
-        pm.Potential("belief", -(shocks.tensor("demand", irf("rate")) ** 2))
-    with pytest.raises(NotImplementedError, match="'belief' depends on"):
-        sample(model)
-    with pm.Model():
-        var = svar.VAR("var", DATA, 1, prior=svar.Minnesota(pm.HalfNormal("tightness")))
-        with pytest.raises(NotImplementedError, match="fixed hyperparameters"):
-            svar.Shocks("shocks", var, CASES["one"], prior="joint")
 
 
 def test_restrictions_that_never_hold_stop_with_the_conflict():

@@ -69,7 +69,7 @@ class LocalSet:
             if np.abs(first - second).max() < _VANISHES:
                 yield partial(_rotation, i, j)
 
-    def lift(self, Q: Floats, rng: np.random.Generator) -> Latent | None:
+    def draw_latent(self, Q: Floats, rng: np.random.Generator) -> Latent | None:
         """Draw X given that it gives `Q`; None if the zeros are too degenerate for this map."""
         X, log_weight = rng.standard_normal(Q.shape), 0.0
         for place, j in enumerate(self._order):
@@ -80,7 +80,7 @@ class LocalSet:
             log_weight -= room[1]
         return Latent(X, log_weight)
 
-    def land(self, latent: Latent | None) -> tuple[Floats, float] | None:
+    def columns_of(self, latent: Latent | None) -> tuple[Floats, float] | None:
         """Return the Q that `latent` gives here and the rise in its log weight, if Q is inside."""
         if latent is None:
             return None

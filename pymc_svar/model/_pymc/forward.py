@@ -5,7 +5,6 @@ too. No single random variable can do that. A rewrite therefore replaces the var
 in a graph, and the random variables that they depend on, by one operation that draws them together.
 """
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +13,6 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode, optdb
 from pytensor.graph.basic import Apply, Constant
-from pytensor.graph.op import Op
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.rewriting.basic import GraphRewriter
 from pytensor.graph.traversal import ancestors, graph_inputs
@@ -22,16 +20,18 @@ from pytensor.tensor.random.basic import integers
 from pytensor.tensor.random.type import RandomType
 from pytensor.tensor.shape import Shape, Shape_i
 
-from pymc_svar.model._pymc.variables import StepVariable, is_ours, parents_of
-from pymc_svar.model.prior_draws import PriorSampler
+from pymc_svar.model._pymc.variables import PythonOp, StepVariable, is_ours, parents_of
+from pymc_svar.model.prior_draws import draw_from_priors
 
 
-class _JointPrior(Op):
+class _DrawFromPriors(PythonOp):
     """From a seed and the `given` inputs of the priors, draw `ours` and the variables `above`."""
 
     def __init__(self, ours: Sequence[Any]) -> None:
+        super().__init__()
         tops = [variable for variable in ours if variable.owner.op.role == "Sigma"]
         components = [variable.owner.op.component for variable in tops]
+        self._priors = {component: component.prior_on_Q(1) for component in components}
         parents = [parents_of(variable) for variable in tops]
         flat = [parent for own in parents for parent in own]
         self.above = [v for v in ancestors(flat) if _is_draw(v) and not is_ours(v)]
@@ -42,21 +42,18 @@ class _JointPrior(Op):
         fresh = {leaf: leaf.type() for leaf in (*generators, *self.given)}
         self._graph = list(fresh.values()), clone_replace([*flat, *self.above], fresh)
         self._generators, self._ends = len(generators), np.cumsum([0, *map(len, parents)])
-        self._types = [variable.type for variable in (*ours, *self.above)]
-        self._wanted = [(v.owner.op.component.reduced.name, v.owner.op.role) for v in ours]
-        self._sampler, self._function = PriorSampler(components), None
+        self._types = [pt.TensorType(v.dtype, v.type.shape) for v in (*ours, *self.above)]
+        self._wanted = [(v.owner.op.component, v.owner.op.role) for v in ours]
+        self._function = None
         # A draw given some of the VAR's variables, taken from a trace, is not one from the prior.
         self._partial = [
             variable.name
             for variable in ours
-            if variable not in tops and not all(map(is_ours, parents_of(variable)))
+            if variable not in tops and not all(map(is_ours, _own_parents(variable)))
         ]
 
     def make_node(self, *inputs: Any) -> Any:
         return Apply(self, list(inputs), [kind() for kind in self._types])
-
-    def do_constant_folding(self, *args: Any) -> bool:
-        return False
 
     def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
         if self._partial:
@@ -73,8 +70,8 @@ class _JointPrior(Op):
             latest[:] = self._evaluate(*rng.spawn(self._generators), *given)
             return [latest[a:b] for a, b in zip(self._ends, self._ends[1:], strict=False)]
 
-        values = self._sampler.draw(draw_parents, bool(self._generators), rng)
-        results = [values[name][role] for name, role in self._wanted] + latest[self._ends[-1] :]
+        values = draw_from_priors(self._priors, draw_parents, bool(self._generators), rng)
+        results = [values[owner][role] for owner, role in self._wanted] + latest[self._ends[-1] :]
         for cell, result, kind in zip(outputs, results, self._types, strict=True):
             cell[0] = np.array(result, dtype=kind.dtype, order="C")
 
@@ -106,16 +103,16 @@ class _DrawTogether(GraphRewriter):
         ]
         states = {variable: variable.owner.inputs[0] for variable in ours}
         if drawn:
-            _register_with_numba()
             node = integers.make_node(states[drawn[0]], None, 0, 2**62)
             states[drawn[0]], seed = node.outputs
-            op = _JointPrior(drawn)
+            op = _DrawFromPriors(drawn)
             outputs = op.make_node(seed, *op.given).outputs
             pairs += zip([*drawn, *op.above], outputs, strict=True)
             del op.above, op.given  # they would keep the old graph alive
         pairs += [(variable.owner.outputs[0], state) for variable, state in states.items()]
         for old, new in pairs:
             if old in fgraph.variables:
+                new = new if old.type.is_super(new.type) else _like(old, new)
                 fgraph.replace(old, new, reason="svar_prior", import_missing=True)
 
 
@@ -128,16 +125,16 @@ def _is_draw(variable: Any) -> bool:
     return bool(node) and not _is_generator(variable) and any(map(_is_generator, node.inputs))
 
 
-def _register_with_numba() -> None:
-    """Run the operation in Python without PyTensor's warning; this import is slow, so it waits."""
-    from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
+def _own_parents(variable: Any) -> list[Any]:
+    """Return the parents that are variables of its VAR; those of B end with its prior's inputs."""
+    return parents_of(variable)[: 1 if variable.owner.op.role == "B" else None]
 
-    def in_python(op: Any, node: Any, **kwargs: Any) -> Any:
-        with warnings.catch_warnings(action="ignore"):
-            return generate_fallback_impl(op, node)
 
-    if _JointPrior not in numba_funcify.registry:
-        numba_funcify.register(_JointPrior, in_python)
+def _like(old: Any, new: Any) -> Any:
+    """Give a plain tensor the named dims of a variable of ``pymc.dims``."""
+    from pytensor.xtensor import as_xtensor
+
+    return as_xtensor(new, dims=old.dims)
 
 
 def register_rewrite() -> None:

@@ -1,6 +1,6 @@
 """PyMC's NUTS, run on a plain function of a vector."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -8,38 +8,41 @@ import numpy as np
 import pymc as pm
 
 from pymc_svar._jit import Floats
+from pymc_svar.model._pymc.callers import locals_of
+from pymc_svar.sampling.moves.nuts import Kernel
+from pymc_svar.sampling.moves.whitening import Density
 
+OPTIONS = ("target_accept", "max_treedepth")
 STATS = {name: dtype for name, (dtype, _) in pm.NUTS.stats_dtypes_shapes.items()}
 
 
-class Nuts:
-    """A kernel that is reversible for `density`, which returns a log density and its gradient.
+def nuts_kernel(
+    options: Mapping[str, Any], density: Density, size: int, rng: np.random.Generator
+) -> Kernel:
+    """Return a NUTS for `density`; its diagonal mass matrix starts at one, and is tuned."""
+    function = SimpleNamespace(
+        _pytensor_function=density, _raveled_inputs=True, _extra_vars_shared={}, dtype="float64"
+    )
+    with pm.Model(model=None) as model:
+        pm.Flat("position", shape=size)
+    start, own_rng = {"position": np.zeros(size)}, rng.spawn(1)[0]
+    step = pm.NUTS(
+        model=model, logp_dlogp_func=function, initial_point=start, rng=own_rng, **options
+    )
 
-    It starts from a unit mass matrix, and adapts a diagonal one while it is tuned.
-    """
-
-    def __init__(
-        self,
-        density: Callable[[Floats], tuple[float, Floats]],
-        size: int,
-        options: dict[str, Any],
-        rng: np.random.Generator,
-    ) -> None:
-        function = SimpleNamespace(
-            _pytensor_function=density, _raveled_inputs=True, _extra_vars_shared={}, dtype="float64"
-        )
-        with pm.Model(model=None) as model:
-            pm.Flat("position", shape=size)
-        self._step = pm.NUTS(
-            model=model,
-            logp_dlogp_func=function,
-            initial_point={"position": np.zeros(size)},
-            rng=rng.spawn(1)[0],
-            **options,
-        )
-
-    def move(self, position: Floats, tune: bool) -> tuple[Floats, dict[str, Any]]:
-        """Return the next position, and NUTS's statistics."""
-        self._step.tune = tune
-        point, (stats,) = self._step.step({"position": position})
+    def transition(position: Floats, tune: bool) -> tuple[Floats, dict[str, Any]]:
+        step.tune = tune
+        point, (stats,) = step.step({"position": position})
         return point["position"], {name: stats[name] for name in STATS}
+
+    return transition
+
+
+def options_of_sample() -> dict[str, Any]:
+    """Return what ``pm.sample()`` was asked to pass to NUTS, if it is now making its steps."""
+    caller = locals_of("pymc.sampling.mcmc", "instantiate_steppers") or {}
+    given = (caller.get("step_kwargs") or {}).get("nuts", {})
+    ours = {name: value for name, value in given.items() if name in OPTIONS}
+    if ours and ours == given:
+        caller.get("used_keys", set()).add("nuts")  # or PyMC objects, if it has no NUTS of its own
+    return ours

@@ -9,7 +9,7 @@ from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
 from pymc_svar.model._pymc.callers import locals_of
-from pymc_svar.model._pymc.groups import owned_variables
+from pymc_svar.model._pymc.components import owned_variables
 from pymc_svar.model._pymc.variables import is_ours
 
 

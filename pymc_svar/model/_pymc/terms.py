@@ -14,8 +14,10 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
 from pymc_svar._jit import Floats
-from pymc_svar.model._pymc.groups import Group
+from pymc_svar.model._pymc.components import find_components, observed_of
+from pymc_svar.model._pymc.tensors import residual_tensor
 from pymc_svar.model._pymc.variables import is_ours
+from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.posterior import triangular_factor
 
 Point = dict[str, Any]
@@ -30,9 +32,9 @@ class Term(NamedTuple):
     reads: frozenset[str]
 
 
-def other_terms(model: Any, groups: Sequence[Group]) -> list[Term]:
+def other_terms(model: Any) -> list[Term]:
     """Return every term but the VARs' own likelihoods and placeholders."""
-    own = [group.observed for group in groups]
+    own = [observed_of(model, component) for component in find_components(model)]
     variables = [v for v in model.free_RVs if not is_ours(v)]
     variables += [v for v in model.observed_RVs if v not in own] + list(model.potentials)
     logps = model.logp(variables, sum=False) if variables else []
@@ -80,15 +82,13 @@ def gradient(model: Any, logp: Any, names: Sequence[str]) -> list[Any]:
     return pytensor.grad(rewrite_pregrad(logp), wrt, disconnected_inputs="ignore") if wrt else []
 
 
-def var_likelihood(group: Group, B: Any, Sigma: Any) -> Any:
+def var_likelihood(design: Design, B: Any, Sigma: Any) -> Any:
     """Return the VAR's log likelihood, from a factor of the data whose size does not grow."""
-    design = group.reduced.design
     upper = triangular_factor(np.hstack([design.x, design.y]))
     k = len(design.regressors)
     L = cholesky(Sigma)
-    white = pt.linalg.solve_triangular(
-        L, upper[:, k:].T - B @ upper[:, :k].T, lower=True, check_finite=False
-    )
+    residuals = residual_tensor(B, upper[:, k:], upper[:, :k])
+    white = pt.linalg.solve_triangular(L, residuals.T, lower=True, check_finite=False)
     return -len(design.y) * pt.log(pt.diagonal(L)).sum() - pt.square(white).sum() / 2
 
 
@@ -123,7 +123,8 @@ class Parameters:
         self._places, self.size = [], 0
         for value in values:
             shape = np.shape(initial[value.name])
-            self._places.append((slice(self.size, self.size + math.prod(shape)), shape))
+            span = slice(self.size, self.size + math.prod(shape))
+            self._places.append((span, shape, value.dtype))
             self.size += math.prod(shape)
 
     def join(self, arrays: Iterable[Any]) -> Floats:
@@ -137,4 +138,4 @@ class Parameters:
     def split(self, vector: Floats) -> Point:
         """Return the values by name."""
         places = zip(self.names, self._places, strict=True)
-        return {name: vector[span].reshape(shape) for name, (span, shape) in places}
+        return {name: vector[at].astype(kind).reshape(shape) for name, (at, shape, kind) in places}

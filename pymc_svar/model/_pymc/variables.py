@@ -1,5 +1,6 @@
 """The random variables of VARs and shocks, which only our step can sample."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
@@ -11,6 +12,7 @@ from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
 from pytensor.compile.ops import TypeCastingOp
 from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.op import RandomVariable
 
@@ -54,6 +56,39 @@ class _NoGradient(TypeCastingOp):
         grad = pullback
 
 
+class PythonOp(Op):
+    """An operation that runs in Python under every backend, without PyTensor's warning."""
+
+    def __init__(self) -> None:
+        # This import is slow, so it waits.
+        from pytensor.link.numba.dispatch.basic import generate_fallback_impl, numba_funcify
+
+        def in_python(op: Any, node: Any, **kwargs: Any) -> Any:
+            with warnings.catch_warnings(action="ignore"):
+                return generate_fallback_impl(op, node)
+
+        if PythonOp not in numba_funcify.registry:
+            numba_funcify.register(PythonOp, in_python)
+
+    def do_constant_folding(self, *args: Any) -> bool:
+        """Never run while compiling."""
+        return False
+
+
+class _LogPrior(PythonOp):
+    """The log prior of one of our variables, from its value and its parents'."""
+
+    def __init__(self, variable: StepVariable) -> None:
+        super().__init__()
+        self._variable = variable
+
+    def make_node(self, *inputs: Any) -> Any:
+        return Apply(self, list(inputs), [pt.dscalar()])
+
+    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:
+        outputs[0][0] = np.array(self._variable.component.log_prior(self._variable.role, *inputs))
+
+
 @_support_point.register(StepVariable)
 def _initial_value(op: StepVariable, *inputs: Any) -> Any:
     refuse_other_routes()
@@ -66,6 +101,8 @@ def _placeholder_density(op: StepVariable, values: Any, *inputs: Any, **kwargs: 
     # steps of other variables; any sampler that moves Sigma itself breaks its symmetry.
     refuse_other_routes()
     (value,) = values
+    if (locals_of("pymc.stats.log_density", "compute_log_density") or {}).get("kind") == "prior":
+        return _LogPrior(op)(value, *inputs[3:])  # for checks of sensitivity to the prior
     zero = pt.minimum(pt.abs(_NoGradient()(value)).sum(), 0.0)  # rewrites would fold 0 * value
     if op.role != "Sigma":
         return zero
@@ -115,15 +152,16 @@ def add_variable(
     name: str,
     role: str,
     component: Component,
-    dims: tuple[str, str],
+    dims: Sequence[str],
     parents: Sequence[Any],
 ) -> Any:
     """Add the free variable ``{name}_{role}``, which carries what the step needs to draw it."""
     parents = [pt.as_tensor(parent).astype("float64") for parent in parents]
     cores = [",".join(f"c{i}_{j}" for j in range(p.ndim)) for i, p in enumerate(parents)]
-    op = StepVariable(signature=f"({'),('.join(['a,b', *cores])})->(a,b)")
+    own = ",".join(f"d{i}" for i in range(len(dims)))
+    op = StepVariable(signature=f"({'),('.join([own, *cores])})->({own})")
     op.role, op.component = role, component
     rng = pytensor.shared(np.random.default_rng())
     shape = pt.constant(np.zeros([len(model.coords[dim]) for dim in dims]))
     variable = op.make_node(rng, None, shape, *parents).default_output()
-    return model.register_rv(variable, f"{name}_{role}", dims=dims, default_transform=None)
+    return model.register_rv(variable, f"{name}_{role}", dims=tuple(dims), default_transform=None)

@@ -1,12 +1,37 @@
-"""Forms as PyTensor expressions, for other parts of a model."""
+"""PyTensor expressions: those that users pass, and residuals and forms for the rest of a model."""
 
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
 
 from pymc_svar.analysis.evaluation import Target
 from pymc_svar.restrictions.rows import Program
+
+
+def is_symbolic(value: object) -> bool:
+    """Whether `value` is a PyMC variable or expression."""
+    return isinstance(value, Variable)
+
+
+def as_tensor(name: str, value: Any) -> Any:
+    """Return an expression as a plain tensor; a scalar of ``pymc.dims`` has no labels to lose."""
+    if isinstance(value, pt.TensorVariable):
+        return value
+    if value.ndim:
+        raise TypeError(
+            f"`{name}` has named dims, but is matched with the VAR by position. Put its dims in "
+            "order with .transpose, and pass its `.values`."
+        )
+    plain = value.values
+    plain.name = value.name
+    return plain
+
+
+def residual_tensor(B: Any, y: Any, x: Any) -> Any:
+    """Return u (rows, n), for some rows of `y` and `x`; `Phi.residuals` does so for draws."""
+    return pt.constant(np.array(y)) - pt.dot(np.array(x), B.T)
 
 
 def form_tensor(target: Target, B: Any, Sigma: Any, g: Any, impact: Any) -> Any:
@@ -40,7 +65,7 @@ def _atoms(program: Program, B: Any, Sigma: Any, g: Any, impact: Any) -> Any:
         uses_g = ((2 * n <= program.slots) & (program.slots < 2 * n + program.proxies)).any()
         blocks.append(a0 @ g if uses_g else pt.zeros(program.proxies))
     if dates:
-        blocks.append(a0 @ program.y - (a0 @ B) @ program.x)
+        blocks.append(residual_tensor(B, program.y.T, program.x.T) @ a0)
     if program.horizons:
         blocks.append(_responses(lags, impact, n, program.lags, program.horizons))
     return pt.concatenate(blocks)

@@ -1,0 +1,1 @@
+"""Moves on phi, each reversible for the posterior without restrictions."""
