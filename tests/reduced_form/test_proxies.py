@@ -6,24 +6,28 @@ import pymc as pm
 import pytest
 import statsmodels.api as sm
 from references import reference
-from scipy import stats
-from support import assert_same_distribution, data_file, sample, stacked
+from scipy import linalg, stats
+from support import FALSE_ALARM, assert_same_distribution, data_file, sample, stacked
 
 import pymc_svar as svar
 from examples import gertler_karadi, mertens_ravn
 from pymc_svar import instrumented_by, irf, proxy
+from pymc_svar.reduced_form.design import build_design
+from pymc_svar.reduced_form.posterior import conjugate_posterior, draw_phi
+from pymc_svar.reduced_form.process import ReducedForm
+from pymc_svar.reduced_form.proxies import proxy_windows
 
 IMPACT = np.array([[1, 0.5, 0.2, 0], [-0.5, 1, 0.3, 0.2], [0.4, 0.3, 1, -0.4], [0, 0.2, 0.5, 1]])
 
 
-def economy(rows=150):
+def economy(rows=150, noise=0.5, seed=0):
     """Four series, and proxies for their first two shocks."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     shocks, values = rng.standard_normal((rows, 4)), np.zeros((rows, 4))
     for t in range(1, rows):
         values[t] = 0.5 * values[t - 1] + IMPACT @ shocks[t]
     dates = pd.date_range("1900-01-01", periods=rows, freq="MS")
-    noisy = 3 + shocks[:, :2] + 0.5 * rng.standard_normal((rows, 2))
+    noisy = 3 + shocks[:, :2] + noise * rng.standard_normal((rows, 2))
     return pd.DataFrame(values, dates, list("abcd")), pd.DataFrame(noisy, dates, ["m", "z"])
 
 
@@ -37,23 +41,82 @@ def declare(proxies, restrictions=None, data=DATA):
         return model, var, restrictions and svar.Shocks("shocks", var, restrictions)
 
 
+def draw_g(u, Sigma, values, hat, rng):
+    """One draw for one proxy: its slopes on the residuals, times their covariance on its dates.
+
+    `hat` holds the eigenvalues and eigenvectors of the VAR's hat matrix over those dates.
+    """
+    seen, T, n = np.isfinite(values), *u.shape
+    dates, signal_to_noise = seen.sum(), 0
+    for _ in range(5):
+        whiten = hat[1].T / np.sqrt(1 + 2 * signal_to_noise * hat[0])[:, None]
+        x, m = whiten @ np.column_stack([np.ones(dates), u[seen]]), whiten @ values[seen]
+        slopes, (squares,), *_ = np.linalg.lstsq(x, m)
+        signal_to_noise = np.linalg.lstsq(x[:, :1], m)[1][0] / squares - 1
+    variance = squares / rng.chisquare(dates - 1 - n)
+    gamma = rng.multivariate_normal(slopes, variance * np.linalg.inv(x.T @ x))[1:]
+    if dates == T:
+        return Sigma @ gamma
+    root = linalg.sqrtm(np.cov(u[seen].T) @ np.linalg.inv(np.cov(u.T))) @ linalg.cholesky(Sigma).T
+    dof = 1 / (1 / dates - 1 / T)
+    return root @ stats.invwishart.rvs(dof, dof * np.eye(n), random_state=rng) @ root.T @ gamma
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The proxy .* is weak")  # few dates make the dof matter
 def test_g_follows_its_posterior_on_each_proxy_s_own_dates():
     """A second proxy leaves the first its distribution, on the same dates or on others."""
-    early = PROXIES["z"].iloc[:60].rename("early")
-    proxies = pd.concat([PROXIES.iloc[100:125], early], axis=1, sort=True)
-    g = stacked(sample(declare(proxies)[0], 4000), "var_g")
+    others = PROXIES["z"].iloc[:60].rename("early"), PROXIES["m"].rename("whole")
+    proxies = pd.concat([PROXIES.iloc[100:125], *others], axis=1, sort=True)
+    idata = sample(declare(proxies)[0], 3000)
+    g = stacked(idata, "var_g")
+    rule = np.linalg.solve(stacked(idata, "var_Sigma"), g)
 
     rng, (y, x) = np.random.default_rng(0), reference.regression(DATA, 1)
-    B, _ = reference.diffuse_draws(y, x, 4000, rng)
+    B, Sigma = reference.diffuse_draws(y, x, 3000, rng)
     for j, name in enumerate(proxies):
         values = proxies[name].reindex(DATA.index[1:]).to_numpy()
-        seen = np.isfinite(values)
-        dof, exact = seen.sum() - 1, []
-        for own in B:
-            scale = dof * np.cov(np.column_stack([y - x @ own.T, values])[seen].T)
-            exact.append(stats.invwishart.rvs(dof, scale, random_state=rng)[:4, 4])
-        assert_same_distribution(g[:, :, j], np.array(exact))
+        seen = x[np.isfinite(values)]
+        hat = np.linalg.eigh(seen @ np.linalg.solve(x.T @ x, seen.T))
+        exact = np.array(
+            [draw_g(y - x @ B[i].T, Sigma[i], values, hat, rng) for i in range(len(B))]
+        )
+        assert_same_distribution(g[:, :, j], exact)
+        assert_same_distribution(rule[:, :, j], np.linalg.solve(Sigma, exact[:, :, None]))
+
+
+@pytest.mark.parametrize("lags", [1, 12])
+def test_a_policy_rule_is_as_precise_as_the_regression_of_a_strong_proxy(lags):
+    data, proxies = economy(240 + lags, noise=1 / 3)  # an R-squared of 0.9
+    with pm.Model() as model:
+        var = svar.VAR("var", data, lags, proxies=proxies["m"], prior=svar.Jeffreys())
+        shocks = svar.Shocks("shocks", var, ONE)
+    rule = shocks.structural_equation(sample(model, 2000), "first", "a").sel(term="b")
+    y, x = reference.regression(data, lags)
+    fit = sm.OLS(proxies["m"].to_numpy()[lags:], np.column_stack([y, x])).fit()
+    slope = np.array([fit.params[1] / fit.params[0], -1]) / fit.params[0]
+    error = np.sqrt(slope @ fit.cov_params()[:2, :2] @ slope)
+    assert float(rule.std()) == pytest.approx(error, rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("lags", "first"), [(1, 0), (1, 120), (12, 0)])
+@pytest.mark.parametrize("r_squared", [0.1, 0.5, 0.9])
+def test_the_bands_of_a_policy_rule_and_of_an_impact_cover_as_they_say(r_squared, lags, first):
+    samples, rng, covered = 300, np.random.default_rng(0), []
+    truth = [np.linalg.inv(IMPACT)[0], IMPACT[:, 0]]
+    for seed in range(samples):
+        data, proxies = economy(240 + lags, (1 / r_squared - 1) ** 0.5, seed)
+        design = build_design(data, lags, True, None, proxies["m"].iloc[first:])
+        phi = draw_phi(conjugate_posterior(design, svar.Jeffreys()), 200, rng)
+        g = ReducedForm("var", design, False, proxy_windows(design)).draw_g(phi, rng).g
+        drawn = np.stack([np.linalg.solve(phi.L @ phi.L.mT, g), g], axis=1)[..., 0]
+        low, high = np.quantile(drawn[..., 1] / drawn[..., 0], [0.16, 0.84], axis=0)
+        ratios = np.array([vector[1] / vector[0] for vector in truth])
+        covered.append((low < ratios) & (ratios < high))
+    print(np.mean(covered, axis=0))
+    errors = (np.mean(covered, axis=0) - 0.68) / (0.68 * 0.32 / samples) ** 0.5
+    assert np.abs(errors).max() < stats.norm.isf(FALSE_ALARM / 4)
 
 
 def test_one_proxy_gives_the_closed_form_and_the_true_impact():
