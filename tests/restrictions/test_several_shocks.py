@@ -272,7 +272,8 @@ def test_open_cases_are_counted_as_undecided_and_never_as_empty(monkeypatch):
     with pytest.warns(UserWarning, match="undecided at .* neither uncorrelated shocks"):
         idata = sample(model, 100)
     assert idata.sample_stats["undecided_sets"].any()
-    assert shocks.empty_probability(idata) == 0
+    with pytest.warns(UserWarning, match=r"it is empty lies between 0\.0% and"):
+        assert shocks.empty_probability(idata) == 0
 
 
 @pytest.fixture(scope="module")

@@ -150,7 +150,8 @@ def test_sets_that_rounding_error_hides_are_undecided_and_not_empty(write):
     with pytest.warns(UserWarning, match="undecided.*not exact.*nearer horizons"):
         shocks, far = fit(write(30), data=one_dominant_root(), lags=1)
     assert far.sample_stats["undecided_sets"].sum() > 50
-    assert shocks.empty_probability(far) == 0
+    with pytest.warns(UserWarning, match=r"it is empty lies between 0\.0% and"):
+        assert shocks.empty_probability(far) == 0
     with pytest.raises(ValueError, match=r"undecided at .*nearer horizons"):
         sample(declare(write(400), one_dominant_root(), 1)[0], svar={"max_attempts": 500})
 
