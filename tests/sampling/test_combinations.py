@@ -1,0 +1,145 @@
+"""Every kind of phi, under every prior on Q, with and without another term.
+
+A new kind of phi joins by one line of `KINDS`.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytest
+from references import circle
+from references.arcs import agrees
+from support import assert_same_share, sample
+
+import pymc_svar as svar
+from pymc_svar.model import assembly
+from pymc_svar.sampling.driver import Driver
+from pymc_svar.sampling.moves.base import Move, Proposal
+from pymc_svar.sampling.moves.hyperparameters import HyperparametersGivenPhi, MarginalWalk
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The identified set is empty at")]
+TIGHTNESS, DRAWS, EXACT_DRAWS = 0.15, 2000, 100_000
+
+
+def minnesota(tightness):
+    variances = {"residual_variance": circle.PSI, "constant_variance": circle.CONSTANT_VARIANCE}
+    return svar.Minnesota(tightness, **variances)
+
+
+def hierarchical():
+    return minnesota(pm.LogNormal("tightness", np.log(0.08), 0.7))
+
+
+def custom():
+    """The fixed prior in PyMC's terms: Bartlett's factor of Sigma's inverse, and B given it."""
+    diagonal = pm.math.sqrt(pm.ChiSquared("diagonal", [3, 4]))
+    A = np.eye(2) * diagonal + np.tri(2, k=-1) * pm.Normal("below")
+    L = np.sqrt(circle.PSI)[:, None] * pm.math.matrix_inverse(A)
+    spread = np.sqrt(np.diag(circle.prior_moments(TIGHTNESS)[1]))
+    return svar.CustomPrior(np.eye(2, 3) + L @ pm.Normal("Z", shape=(2, 3)) * spread, L @ L.T)
+
+
+class GibbsBlock(MarginalWalk):
+    """The tightness given B and Sigma. With their draw given it, this is a sweep in fixed order."""
+
+    writes, propose = HyperparametersGivenPhi.writes, HyperparametersGivenPhi.propose
+
+
+class Kind(NamedTuple):
+    """The `arguments` of the VAR, and independent draws of its posterior without restrictions."""
+
+    arguments: Callable
+    exact: Callable
+    walk: type = MarginalWalk
+
+
+fixed = functools.partial(circle.posterior, TIGHTNESS)
+KINDS = {
+    "fixed": Kind(lambda: {"prior": minnesota(TIGHTNESS)}, fixed),
+    "stable": Kind(
+        lambda: {"prior": hierarchical(), "stable": True},
+        lambda count, rng: circle.stable(circle.hierarchical(count, rng)),
+    ),
+    "hyperparameters": Kind(lambda: {"prior": hierarchical()}, circle.hierarchical),
+    "two blocks": Kind(lambda: {"prior": hierarchical()}, circle.hierarchical, GibbsBlock),
+    "custom": Kind(lambda: {"prior": custom()}, fixed),
+}
+# Each prior on Q weighs a draw of phi by this power of its set's volume.
+PRIORS_ON_Q = {"conditional": 0, "joint": 1}
+
+
+def belief(impact, B):
+    """A log density that is sharp enough in both Q and B for the local moves to matter."""
+    return -((impact[..., 0] - 0.45) ** 2) / 0.02 - (B[..., 1, 0] - 0.1) ** 2 / 0.01
+
+
+@functools.cache
+def exact_of(kind):
+    rng = np.random.default_rng(0)
+    exact, empty = circle.restrict(KINDS[kind].exact(EXACT_DRAWS, rng), rng)
+    assert empty > 0.3
+    assert exact["length"].std() > 0.5 * exact["length"].mean()
+    return exact, empty
+
+
+def run(kind, prior, has_term, monkeypatch):
+    monkeypatch.setattr(assembly, "MarginalWalk", KINDS[kind].walk)
+    with pm.Model() as model:
+        var = svar.VAR("var", circle.DATA, 1, **KINDS[kind].arguments())
+        shocks = svar.Shocks("shocks", var, {"policy": circle.RESTRICTIONS}, prior=prior)
+        if has_term:
+            pm.Potential("belief", belief(shocks.impact[:, 0], var.B))
+    return shocks, circle.from_trace(sample(model, DRAWS, tune=150))
+
+
+@pytest.mark.parametrize("has_term", [False, True], ids=["alone", "with a term"])
+@pytest.mark.parametrize("prior", PRIORS_ON_Q)
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_posterior(kind, prior, has_term, monkeypatch):
+    shocks, chain = run(kind, prior, has_term, monkeypatch)
+    exact, empty = exact_of(kind)
+    term = np.exp(has_term * belief(exact["impact"], exact["B"]))
+    power = PRIORS_ON_Q[prior]
+    assert agrees(chain, exact, term * exact["length"] ** power)
+    assert not agrees(chain, exact, term * exact["length"] ** (1 - power))
+    if has_term:
+        assert not agrees(chain, exact, exact["length"] ** power)
+    elif prior == "conditional":
+        found = shocks.diagnose(draws=500, random_seed=0)
+        share = found.empty_probability
+        assert found.standard_error < 0.08
+        assert_same_share(share, share * (1 - share) / found.standard_error**2, empty, EXACT_DRAWS)
+
+
+class WholeSweep(Move):
+    """All the moves as one, so that a failure undoes them all. This is the wrong way."""
+
+    def __init__(self, moves):
+        self.moves, self.writes = moves, frozenset().union(*(move.writes for move in moves))
+
+    def start(self, phis, rng):
+        return functools.reduce(lambda phis, move: move.start(phis, rng), self.moves, phis)
+
+    def propose(self, phis, slopes, rng, tune):
+        for move in self.moves:
+            phis = [next(iter(move.propose(phis, slopes, rng, tune).candidates[0]))]
+        return Proposal({0: phis})
+
+
+def test_undoing_a_whole_sweep_is_noticed(monkeypatch):
+    def wrong(moves, *others):
+        return Driver([WholeSweep(moves)], *others)
+
+    monkeypatch.setattr(assembly, "Driver", wrong)
+    _, chain = run("two blocks", "conditional", False, monkeypatch)
+    assert not agrees(chain, exact_of("two blocks")[0])
+
+
+def test_a_custom_prior_too_large_for_a_dense_whitening(monkeypatch):
+    monkeypatch.setattr("pymc_svar.sampling.moves.whitening._LARGEST_DENSE", 0)
+    _, chain = run("custom", "joint", False, monkeypatch)
+    exact = exact_of("custom")[0]
+    assert agrees(chain, exact, exact["length"])
