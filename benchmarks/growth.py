@@ -70,7 +70,8 @@ def declare(size):
     held = range(size.restrictions // RESTRICTED_SERIES)
     signs = svar.irf(list(data.columns[:RESTRICTED_SERIES]), held) >= 0
     with pm.Model() as model:
-        shocks = svar.Shocks("shocks", svar.VAR("var", data, LAGS), {"shock": [signs]})
+        var = svar.VAR("var", data, LAGS, prior=svar.Diffuse())
+        shocks = svar.Shocks("shocks", var, {"shock": [signs]})
     return model, shocks
 
 

@@ -15,7 +15,8 @@ import pymc_svar as svar
 
 def declare(path):
     with pm.Model() as model:
-        var = svar.VAR("var", svar.read_series(path)[["gnp_growth", "unemp"]], 8, stable=True)
+        data = svar.read_series(path)[["gnp_growth", "unemp"]]
+        var = svar.VAR("var", data, lags=8, prior=svar.Jeffreys(), stable=True)
         restrictions = {
             "supply": [svar.long_run("gnp_growth") >= 0],
             "demand": [svar.long_run("gnp_growth") == 0, svar.long_run("unemp") <= 0],

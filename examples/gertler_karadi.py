@@ -18,7 +18,7 @@ def declare(path):
     data = svar.read_series(path)
     with pm.Model() as model:
         series, surprise = data[["logcpi", "logip", "gs1", "ebp"]], data["ff4"].loc["1991":]
-        var = svar.VAR("var", series, lags=12, proxies=surprise)
+        var = svar.VAR("var", series, lags=12, proxies=surprise, prior=svar.Diffuse())
         monetary = [svar.instrumented_by("ff4"), svar.proxy("ff4") >= 0]
         return model, var, svar.Shocks("shocks", var, {"monetary": monetary})
 

@@ -36,7 +36,7 @@ def declare(path):
     data = svar.read_series(path)
     standardised = data[PROXIES] / data[PROXIES].std()  # so that their covariances compare
     with pm.Model() as model:
-        var = svar.VAR("var", data[SERIES], lags=4, proxies=standardised)
+        var = svar.VAR("var", data[SERIES], lags=4, proxies=standardised, prior=svar.Jeffreys())
         restrictions = {
             "personal": tax_cut("apitr", "m_pi", "m_ci"),
             "corporate": tax_cut("acitr", "m_ci", "m_pi"),

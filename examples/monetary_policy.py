@@ -30,7 +30,7 @@ def load_data() -> pd.DataFrame:
 
 def main(figure_path: Path) -> None:
     with pm.Model():
-        var = svar.VAR("var", load_data(), lags=4)
+        var = svar.VAR("var", load_data(), lags=4, prior=svar.Jeffreys())
         monetary = [
             # Within the quarter, the policy rule ignores money and unemployment...
             svar.a0(["money", "unemployment"]) == 0,

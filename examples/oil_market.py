@@ -23,7 +23,8 @@ RESTRICTIONS = {
 
 def declare(path, restrictions=RESTRICTIONS):
     with pm.Model() as model:
-        var = svar.VAR("var", svar.read_series(path)[["dprod", "rea", "rpo"]], lags=24)
+        data = svar.read_series(path)[["dprod", "rea", "rpo"]]
+        var = svar.VAR("var", data, lags=24, prior=svar.Diffuse())  # as in the published studies
         return model, svar.Shocks("shocks", var, restrictions)
 
 

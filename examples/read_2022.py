@@ -81,7 +81,7 @@ def restrictions(case):
 def declare(data, case, constant=True):
     """Return the model, and its shock; without a case, the VAR alone."""
     with pm.Model() as model:
-        var = svar.VAR("var", data, lags=LAGS, constant=constant)
+        var = svar.VAR("var", data, lags=LAGS, constant=constant, prior=svar.Diffuse())
         shocks = case and svar.Shocks("shocks", var, {"monetary": restrictions(case)})
     return model, shocks
 
