@@ -1,9 +1,12 @@
-"""The decorators that compile kernels and cache them on disk."""
+"""The decorators that compile kernels and cache them on disk, and a guard for calling them."""
 
+import contextlib
 import functools
 import hashlib
 import re
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -71,3 +74,30 @@ def _fingerprint(module: str) -> str:
     source = path.read_bytes() if path.is_file() else b""
     imported = "".join(_fingerprint(name.decode()) for name in _OWN_IMPORT.findall(source))
     return hashlib.sha256(source + imported.encode()).hexdigest()[:12]
+
+
+@contextlib.contextmanager
+def deferred_interrupt() -> Iterator[None]:
+    """Hold a first Ctrl-C until the block ends; a second one acts at once.
+
+    numba runs Python code to pass a Generator in and an array out. An exception raised there
+    crashes the interpreter or becomes a SystemError, and either loses the draws so far.
+    """
+    previous = signal.getsignal(signal.SIGINT)
+    if not callable(previous) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held = []
+
+    def hold(*arguments: Any) -> None:
+        held.append(arguments)
+        if len(held) > 1:  # impatience, as during compilation
+            previous(*arguments)
+
+    signal.signal(signal.SIGINT, hold)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if held:
+        previous(*held[0])

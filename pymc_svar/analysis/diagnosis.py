@@ -17,7 +17,7 @@ from pymc_svar.cone.columns.frames import build_frames, least_slack
 from pymc_svar.cone.columns.ordering import Block
 from pymc_svar.cone.columns.sampling import sample_columns
 from pymc_svar.cone.columns.structure import Structure, find_structure
-from pymc_svar.cone.emptiness import find_center
+from pymc_svar.cone.projection import find_center
 from pymc_svar.cone.sampling import AUTO
 from pymc_svar.cone.status import EMPTY, FLAT, OK, UNMIXED
 from pymc_svar.cone.subspace import reduce_cone

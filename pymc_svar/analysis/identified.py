@@ -16,13 +16,12 @@ from pymc_svar.cone.columns.bounds import inner_bounds
 from pymc_svar.cone.columns.frames import Frames, build_frames
 from pymc_svar.cone.columns.ordering import Block
 from pymc_svar.cone.columns.sampling import in_cone
-from pymc_svar.cone.emptiness import find_center
+from pymc_svar.cone.projection import find_center
 from pymc_svar.cone.status import OK, raise_on_failure
 from pymc_svar.cone.subspace import reduce_cone
 from pymc_svar.restrictions.identification import Identification
-from pymc_svar.restrictions.implied import implied_ratio_bounds
 from pymc_svar.restrictions.rows import generic_rows, in_range, rows_at
-from pymc_svar.restrictions.system import System, inequalities
+from pymc_svar.restrictions.system import System, implied_ratio_bounds, inequalities
 
 _QUIET_SECONDS = 2.0
 _REACHED = 1e-9

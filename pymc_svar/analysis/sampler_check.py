@@ -15,8 +15,8 @@ from pymc_svar.analysis.evaluation import Target, compile_target, values_at
 from pymc_svar.cone.columns.exact import exact_block_draws
 from pymc_svar.cone.columns.frames import build_frames
 from pymc_svar.cone.columns.sampling import sample_columns
-from pymc_svar.cone.emptiness import find_center
 from pymc_svar.cone.exact import exact_draws
+from pymc_svar.cone.projection import find_center
 from pymc_svar.cone.sampling import METHODS, Sampler
 from pymc_svar.cone.status import OK
 from pymc_svar.cone.subspace import reduce_cone

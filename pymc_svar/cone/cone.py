@@ -7,15 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_svar._arguments import finite_array, one_of, real_array, warn, whole_number
-from pymc_svar._interrupts import deferred_interrupt
-from pymc_svar._jit import Floats, Integers, kernel
+from pymc_svar._jit import Floats, Integers, deferred_interrupt, kernel
 from pymc_svar.cone.alternatives import (
     chebyshev_ball,
     has_interior_by_chebyshev,
     has_interior_vertexwise,
 )
 from pymc_svar.cone.bounds import choose_bounder, describe_uncertified
-from pymc_svar.cone.emptiness import decide_cone, find_center, minimal_conflict
+from pymc_svar.cone.projection import decide_cone, find_center, minimal_conflict
 from pymc_svar.cone.rejection import reject_from_sphere
 from pymc_svar.cone.sampling import choose_sampler, sample_cones
 from pymc_svar.cone.status import OK, raise_on_failure

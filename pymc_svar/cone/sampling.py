@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_svar._arguments import one_of, whole_number
-from pymc_svar._interrupts import deferred_interrupt
-from pymc_svar._jit import Floats, Integers, helper, inlined, kernel
+from pymc_svar._jit import Floats, Integers, deferred_interrupt, helper, inlined, kernel
 from pymc_svar._linalg import assign, combine, dot, identity, multiply, normalise
-from pymc_svar.cone.emptiness import compiled_find_center, minimal_conflict
 from pymc_svar.cone.gibbs import run_gibbs
-from pymc_svar.cone.projection import DEPENDENT
+from pymc_svar.cone.projection import DEPENDENT, compiled_find_center, minimal_conflict
 from pymc_svar.cone.rejection import reject_from_envelope, reject_from_sphere
 from pymc_svar.cone.rounding import round_cone
 from pymc_svar.cone.status import BLURRED, EMPTY, FLAT, OK, REJECTION_CAP, raise_on_failure

@@ -17,8 +17,7 @@ from pymc_svar.reduced_form.design import Design, build_design
 from pymc_svar.reduced_form.phi import Phi, fields_of
 from pymc_svar.reduced_form.priors import ConjugatePrior, Diffuse, Jeffreys, warn_of_shrinkage
 from pymc_svar.reduced_form.process import ReducedForm
-from pymc_svar.reduced_form.proxies import proxy_windows
-from pymc_svar.reduced_form.strength import proxy_strength, warn_of_weak_proxies
+from pymc_svar.reduced_form.proxies import proxy_strength, proxy_windows, warn_of_weak_proxies
 
 
 class VAR:

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import special
 from scipy.linalg import lapack
 
-from pymc_svar._interrupts import deferred_interrupt
-from pymc_svar._jit import Floats, kernel
+from pymc_svar._jit import Floats, deferred_interrupt, kernel
 from pymc_svar._linalg import multiply_each
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.phi import Phi

@@ -12,7 +12,7 @@ from pymc_svar.cone.columns.frames import build_frames
 from pymc_svar.cone.columns.ordering import list_names
 from pymc_svar.cone.columns.sampling import decide_cones
 from pymc_svar.cone.columns.structure import Structure
-from pymc_svar.cone.emptiness import minimal_conflict
+from pymc_svar.cone.projection import minimal_conflict
 from pymc_svar.cone.status import OK
 from pymc_svar.cone.subspace import reduce_cone
 from pymc_svar.reduced_form.phi import Phi

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_svar._interrupts import deferred_interrupt
-from pymc_svar._jit import Floats, Integers
+from pymc_svar._jit import Floats, Integers, deferred_interrupt
 from pymc_svar.cone.status import OK, OUTSIDE, STATUSES
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.sampling.moves.base import ExactMove, Move, Phis, Slopes, are_independent

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from pymc_svar._arguments import warn
-from pymc_svar._interrupts import deferred_interrupt
-from pymc_svar._jit import Integers
+from pymc_svar._jit import Integers, deferred_interrupt
 from pymc_svar.cone.columns.sampling import Sets
 from pymc_svar.cone.status import EMPTY, OK, STATUSES
 from pymc_svar.reduced_form.phi import Phi

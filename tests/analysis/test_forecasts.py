@@ -13,8 +13,7 @@ from support import assert_mean, fit, simulated
 import pymc_svar as svar
 from pymc_svar.analysis import forecasts
 from pymc_svar.analysis.structural import shock_series
-from pymc_svar.data.dates import read_calendar
-from pymc_svar.data.future import find, future_calendar
+from pymc_svar.data.dates import find, future_calendar, read_calendar
 
 DATA = simulated()  # ends in 2019Q4
 EXOG = simulated(130, seed=1)[["rate", "money"]].add_prefix("world_")

@@ -11,7 +11,7 @@ from scipy.spatial import HalfspaceIntersection
 
 import pymc_svar as svar
 from pymc_svar.cone.bounds import choose_bounder
-from pymc_svar.cone.emptiness import find_center
+from pymc_svar.cone.projection import find_center
 from pymc_svar.cone.rays import find_rays
 from pymc_svar.cone.subspace import reduce_cone
 

@@ -124,7 +124,7 @@ def test_what_has_no_prior_is_not_drawn_from(monkeypatch):
         declare(minnesota(0.3), proxies=DATA["rate"].diff().rename("z")) and (
             pm.sample_prior_predictive(2, compile_kwargs=dict(QUICK))
         )
-    monkeypatch.setattr("pymc_svar.model.prior_draws._MAX_ATTEMPTS", 100)
+    monkeypatch.setattr("pymc_svar.model._pymc.forward._MAX_ATTEMPTS", 100)
     with pm.Model(), pytest.raises(RuntimeError, match=r"None of 1\d\d draws in a row"):
         declare(minnesota(1e-3)) and pm.sample_prior_predictive(2, compile_kwargs=dict(QUICK))
 

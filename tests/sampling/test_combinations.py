@@ -139,7 +139,7 @@ def test_undoing_a_whole_sweep_is_noticed(monkeypatch):
 
 
 def test_a_custom_prior_too_large_for_a_dense_whitening(monkeypatch):
-    monkeypatch.setattr("pymc_svar.sampling.moves.whitening._LARGEST_DENSE", 0)
+    monkeypatch.setattr("pymc_svar.sampling.moves.nuts._LARGEST_DENSE", 0)
     _, chain = run("custom", "joint", False, monkeypatch)
     exact = exact_of("custom")[0]
     assert agrees(chain, exact, exact["length"])

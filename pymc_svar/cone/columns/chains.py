@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pymc_svar._interrupts import deferred_interrupt
-from pymc_svar._jit import Floats
+from pymc_svar._jit import Floats, deferred_interrupt
 from pymc_svar.cone.columns.frames import Frames, propose_blindly
 from pymc_svar.cone.columns.jumps import find_mirrors
 from pymc_svar.cone.columns.moves import column_axes, run_chains

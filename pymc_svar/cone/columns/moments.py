@@ -19,7 +19,7 @@ from pymc_svar.cone.columns.conditions import TERM
 from pymc_svar.cone.columns.frames import Frames
 from pymc_svar.cone.columns.impossible import count_rivals
 from pymc_svar.cone.columns.ordering import Pattern
-from pymc_svar.cone.emptiness import find_center
+from pymc_svar.cone.projection import find_center
 from pymc_svar.cone.status import EMPTY, FLAT, OK
 from pymc_svar.cone.subspace import IN_SPAN, split_space, unit_columns
 

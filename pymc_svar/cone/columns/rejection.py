@@ -2,17 +2,30 @@
 
 A proposal starts again from its first column as soon as any column fails its signs. The first
 column comes from its own cone's exact sampler where there is one, so the narrowest cone is free.
+
+The second column can come from a thin wedge, such as a bounded elasticity makes.
+Two nearly opposite sign rows a and b leave a wedge of some angle. Orthogonally to the first column
+q, the sine of that angle grows at most by ``1 / sqrt((1 - (a'q)^2) (1 - (b'q)^2))``, and the first
+column's cone bounds that. A wedge of that fixed angle thus holds the true one at every q, and
+proposing from it changes the density by a constant.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from pymc_svar._jit import Floats, Integers, kernel
-from pymc_svar.cone.columns.frames import Frames, propose
+from pymc_svar._jit import Floats, Integers, helper, kernel, light_helper
+from pymc_svar._linalg import add_multiple, assign, dot, scale
+from pymc_svar.cone.columns.frames import Frames, list_taken, orient, propose, remove
 from pymc_svar.cone.columns.ordering import Block, Pattern
-from pymc_svar.cone.columns.wedges import find_wedge, propose_in_wedge
+from pymc_svar.cone.projection import project
 from pymc_svar.cone.sampling import AUTO, ENVELOPE_DIMENSIONS, Family, sample_cones
+from pymc_svar.cone.status import OK
+
+_MOST_ROWS = 60
+# Widens the wedge past any rounding error in its angle, which must not be mostly rounding error.
+_SAFETY, _THINNEST_SQUARED = 1.001, 1e-20
 
 
 class Rejector:
@@ -121,3 +134,83 @@ def _reject(
             if volume > 0.0 and volume * rng.random() < floors[draw]:
                 found[draw] = 1
                 break
+
+
+@helper
+def _reach(pattern: Pattern, frame: Frames, j: int, row: Floats) -> float:
+    """Return an upper bound on ``|row'q|`` over the cone of column j."""
+    first, n = pattern.starts[j], row.size
+    normals, point = np.empty((n, pattern.starts[j + 1] - first)), np.empty(n)
+    for k in range(normals.shape[1]):
+        for i in range(n):
+            normals[i, k] = frame.normals[first + k, i]
+    most = 0.0
+    for side in range(2):
+        assign(point, row)
+        scale(point, 2.0 * side - 1.0)
+        for k in range(pattern.zeros[j]):
+            add_multiple(point, -dot(point, frame.bases[j, k]), frame.bases[j, k])
+        if project(normals, 0.0, point)[0] != OK:
+            return 1.0
+        most = max(most, math.sqrt(dot(point, point)))
+    return most
+
+
+@helper
+def find_wedge(pattern: Pattern, frame: Frames, order: Integers) -> tuple[int, int, float]:
+    """Return the second column's most opposite rows, and their angle's bound; 0 if it has none."""
+    if order.size < 2:
+        return 0, 0, 0.0
+    lead, j, n = order[0], order[1], frame.normals.shape[1]
+    first, last = pattern.starts[j], min(pattern.starts[j + 1], pattern.starts[j] + _MOST_ROWS)
+    if pattern.oblique[j, lead] or not pattern.linked[j, lead] or pattern.zeros[j] + 3 > n:
+        return 0, 0, 0.0
+    a, b, gap = 0, 0, 1.0  # the squared length of a + b
+    for k in range(first, last):
+        for other in range(first, k):
+            squares = 0.0
+            for i in range(n):
+                squares += (frame.normals[k, i] + frame.normals[other, i]) ** 2
+            if _THINNEST_SQUARED < squares < gap:
+                a, b, gap = k, other, squares
+    if a == b:
+        return 0, 0, 0.0
+    reach_a, reach_b = (
+        _reach(pattern, frame, lead, frame.normals[a]),
+        _reach(pattern, frame, lead, frame.normals[b]),
+    )
+    room = (1.0 - reach_a**2) * (1.0 - reach_b**2)
+    sine = _SAFETY * math.sqrt(gap * (1.0 - 0.25 * gap) / max(room, 1e-300))
+    stays_acute = 1.0 - 0.5 * gap > reach_a * reach_b
+    return a, b, math.asin(sine) if room > 1e-6 and sine < 1.0 and stays_acute else 0.0
+
+
+@light_helper
+def propose_in_wedge(
+    pattern: Pattern,
+    frame: Frames,
+    order: Integers,
+    wedge: tuple[int, int, float],
+    Q: Floats,
+    taken: Floats,
+    rng: np.random.Generator,
+) -> bool:
+    """Draw the second column from the `wedge`; return whether it meets all its signs."""
+    (a, b, angle), j, n = wedge, order[1], Q.shape[1]
+    count, _ = list_taken(pattern, frame.bases, Q, order, 1, taken)
+    for i in range(n):
+        taken[count, i] = frame.normals[a, i]
+        taken[count + 1, i] = frame.normals[a, i] + frame.normals[b, i]
+        Q[j, i] = rng.standard_normal()
+    remove(taken, count, taken, count)
+    remove(taken, count + 1, taken, count + 1)
+    remove(taken, count, Q, j)
+    across, along = 0.0, 0.0
+    for i in range(n):
+        across += taken[count, i] * Q[j, i]
+        along += taken[count + 1, i] * Q[j, i]
+    radius, turn = math.sqrt(across**2 + along**2), angle * rng.random()
+    across, along = radius * math.sin(turn) - across, radius * math.cos(turn) - along
+    for i in range(n):
+        Q[j, i] += across * taken[count, i] + along * taken[count + 1, i]
+    return orient(pattern, frame.normals, Q, j)

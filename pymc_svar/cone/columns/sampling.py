@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_svar._interrupts import deferred_interrupt
-from pymc_svar._jit import Floats, Integers
+from pymc_svar._jit import Floats, Integers, deferred_interrupt
 from pymc_svar.cone.columns.chains import Chains, draw_by_chains
 from pymc_svar.cone.columns.conditions import Conditions
 from pymc_svar.cone.columns.conflicts import are_plainly_empty, find_proof

@@ -8,9 +8,8 @@ import numpy as np
 import pymc as pm
 
 from pymc_svar._jit import Floats
-from pymc_svar.model._pymc.callers import locals_of
-from pymc_svar.sampling.moves.nuts import Kernel
-from pymc_svar.sampling.moves.whitening import Density
+from pymc_svar.model._pymc.variables import locals_of
+from pymc_svar.sampling.moves.nuts import Density, Kernel
 
 OPTIONS = ("target_accept", "max_treedepth")
 STATS = {name: dtype for name, (dtype, _) in pm.NUTS.stats_dtypes_shapes.items()}

@@ -8,9 +8,8 @@ from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
-from pymc_svar.model._pymc.callers import locals_of
 from pymc_svar.model._pymc.components import owned_variables
-from pymc_svar.model._pymc.variables import is_ours
+from pymc_svar.model._pymc.variables import is_ours, locals_of
 
 
 class Step(BlockedStep):

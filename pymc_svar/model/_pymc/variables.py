@@ -1,5 +1,6 @@
 """The random variables of VARs and shocks, which only our step can sample."""
 
+import inspect
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
@@ -16,7 +17,6 @@ from pytensor.graph.op import Op
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.random.op import RandomVariable
 
-from pymc_svar.model._pymc.callers import locals_of
 from pymc_svar.model.component import Component
 
 _ONLY_OUR_STEP = (
@@ -165,3 +165,16 @@ def add_variable(
     shape = pt.constant(np.zeros([len(model.coords[dim]) for dim in dims]))
     variable = op.make_node(rng, None, shape, *parents).default_output()
     return model.register_rv(variable, f"{name}_{role}", dims=tuple(dims), default_transform=None)
+
+
+def locals_of(module: str, function: str | None = None) -> dict[str, Any] | None:
+    """Return the local variables of the nearest caller in `module` or its submodules, if any.
+
+    Should PyMC rename a function, a message gets worse or a step is not found; no draw changes.
+    """
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        inside = f"{frame.f_globals.get('__name__')}.".startswith(f"{module}.")
+        if inside and function in (None, frame.f_code.co_name):
+            return dict(frame.f_locals)
+    return None
