@@ -2,7 +2,7 @@
 
 Two try every combination of binding rows: emptiness by vertices is due to Giacomini, Kitagawa and
 Volpicella, and bounds by active sets to Gafarov, Meier and Montiel Olea. Two call SciPy's
-optimisers: emptiness by Read's Algorithm 4.1, and bounds by gradients.
+optimisers: emptiness by Amir-Ahmadi and Drautzburg's Chebyshev centre, and bounds by gradients.
 """
 
 import math

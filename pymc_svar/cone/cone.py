@@ -44,6 +44,9 @@ class Cone:
 
     References
     ----------
+    Amir-Ahmadi, P. and T. Drautzburg (2021). Identification and inference with ranking
+    restrictions. Quantitative Economics. The Chebyshev test and the Gibbs sampler are theirs.
+
     Read, M. (2022). Algorithms for inference in SVARs identified with sign and zero
     restrictions. The Econometrics Journal.
 

@@ -1,4 +1,4 @@
-"""Gibbs sampling of a standard normal vector cut to a cone, whose direction is uniform."""
+"""Amir-Ahmadi and Drautzburg's Gibbs sampler: a normal cut to a cone has a uniform direction."""
 
 import math
 
