@@ -130,15 +130,16 @@ def test_six_of_six_shocks_lose_at_most_one_set_in_a_hundred():
 
 @pytest.mark.slow
 def test_a_variance_share_among_twenty_series_loses_at_most_one_set_in_a_hundred():
-    """Eight series have signs for four periods, and the share is that of a ninth."""
+    """Four series have signs for eight periods, and the share is that of a fifth, on impact."""
     rng, data = np.random.default_rng(0), np.zeros((240, 20))
-    lag = 0.6 * np.eye(20) + 0.06 * rng.standard_normal((20, 20))
+    lag = 0.9 * np.eye(20) + 0.01 * rng.standard_normal((20, 20))
+    impact = np.eye(20) + 0.2 * rng.standard_normal((20, 20))
     for t in range(1, len(data)):
-        data[t] = lag @ data[t - 1] + rng.standard_normal(20)
-    paths = responses(data, 1, 3, 120)
-    variance = paths[:, :, 8].mT @ paths[:, :, 8]
+        data[t] = lag @ data[t - 1] + impact @ rng.standard_normal(20)
+    paths = responses(data, 1, 7, 120)
+    variance = paths[:, :1, 4].mT @ paths[:, :1, 4]
     share = variance / variance.trace(axis1=1, axis2=2)[:, None, None], 0.6
-    assert_few_lost(draw([sign_rows(paths, [1] * 8 + [0] * 12)], share).status)
+    assert_few_lost(draw([sign_rows(paths, [1] * 4 + [0] * 16)], share).status)
 
 
 @pytest.mark.usefixtures("no_rejection")
