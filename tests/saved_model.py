@@ -27,7 +27,6 @@ def inputs():
     return {
         "data": pd.DataFrame(noise[:, :3] + [5, 0, 1], dates, SERIES),
         "lags": 2,
-        "prior": svar.Diffuse(),
         "exog": pd.Series(noise[:, 3], dates, name="oil"),
         "proxies": surprise[10:],
     }
@@ -48,7 +47,7 @@ def restrictions():
 
 def declare(written=None, **changes):
     with pm.Model() as model:
-        var = svar.VAR("var", **(inputs() | changes))
+        var = svar.VAR("var", **(inputs() | {"prior": svar.Diffuse()} | changes))
         return model, svar.Shocks("shocks", var, {SHOCK: written or restrictions()})
 
 

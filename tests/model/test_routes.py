@@ -168,6 +168,6 @@ def test_the_empty_probability_refuses_a_trace_from_another_setting():
 def test_a_custom_prior_is_never_told_about_the_minnesota_prior():
     """That prior has no scale for a series that its own lag fits exactly."""
     data, B = DATA.assign(rate=np.arange(26.0)), np.eye(3, 4)
-    with pm.Model(), pytest.warns(UserWarning, match="'rate' = ") as caught:
+    with pm.Model(), pytest.warns(UserWarning, match="rate = rate.L1") as caught:
         svar.VAR("var", data, 1, prior=svar.CustomPrior(B, np.eye(3)))
     assert not any("Minnesota" in str(warning.message) for warning in caught)

@@ -153,10 +153,12 @@ def test_pm_data_is_refused_by_name(argument):
         svar.VAR("var", **{"data": DATA, "lags": 1, argument: pm.Data("rows", DATA.to_numpy())})
 
 
-def funnel(spread):
-    """A centred hierarchy around least squares; with a wide `spread` its scale can get tiny."""
+def with_wall(distance):
+    """A prior around least squares that ends abruptly; NUTS diverges where it meets the end."""
+    fitted = np.linalg.lstsq(X, Y)[0].T
     with pm.Model():
-        B = pm.Normal("B", np.linalg.lstsq(X, Y)[0].T, pm.LogNormal("scale", np.log(0.05), spread))
+        B = pm.Normal("B", fitted, 0.05)
+        pm.Potential("wall", pm.math.switch(B[0, 0] < fitted[0, 0] + distance, 0.0, -np.inf))
         var = svar.VAR("var", DATA, 1, prior=svar.CustomPrior(B, np.diag(ref.PSI)))
         return svar.Shocks("shocks", var, UP)
 
@@ -164,8 +166,8 @@ def funnel(spread):
 @pytest.mark.slow
 def test_divergences_behind_a_diagnosis_are_reported():
     with pytest.warns(UserWarning, match="NUTS diverged"):
-        funnel(5.0).diagnose(random_seed=0)
-    assert funnel(0.1).diagnose(draws=200, random_seed=0).empty_probability < 1
+        with_wall(0.03).diagnose(draws=200, random_seed=0)
+    assert with_wall(10.0).diagnose(draws=200, random_seed=0).empty_probability < 1
 
 
 @pytest.mark.slow

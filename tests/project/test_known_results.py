@@ -58,7 +58,7 @@ def test_the_shares_of_blanchard_and_quah():
         "supply": [svar.long_run("gnp_growth") >= 0],
         "demand": [svar.long_run("gnp_growth") == 0, svar.irf("gnp_growth") >= 0],
     }
-    model, shocks = declare(data, 8, restrictions)
+    model, shocks = declare(data, 8, restrictions, prior=svar.Diffuse())
     idata = sample(model, 1000)
     quarters, published = np.array([1, 4, 8, 40]), np.array([51.9, 80.2, 87.3, 85.6]) / 100
 

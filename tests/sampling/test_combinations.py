@@ -35,7 +35,7 @@ def hierarchical():
 
 def custom():
     """The fixed prior in PyMC's terms: Bartlett's factor of Sigma's inverse, and B given it."""
-    diagonal = pm.math.sqrt(pm.ChiSquared("diagonal", [3, 4]))
+    diagonal = pm.math.sqrt(pm.ChiSquared("diagonal", np.array([3, 4])))
     A = np.eye(2) * diagonal + np.tri(2, k=-1) * pm.Normal("below")
     L = np.sqrt(circle.PSI)[:, None] * pm.math.matrix_inverse(A)
     spread = np.sqrt(np.diag(circle.prior_moments(TIGHTNESS)[1]))
@@ -85,14 +85,14 @@ def exact_of(kind):
     return exact, empty
 
 
-def run(kind, prior, has_term, monkeypatch):
+def run(kind, prior, has_term, monkeypatch, draws=DRAWS):
     monkeypatch.setattr(assembly, "MarginalWalk", KINDS[kind].walk)
     with pm.Model() as model:
         var = svar.VAR("var", circle.DATA, 1, **KINDS[kind].arguments())
         shocks = svar.Shocks("shocks", var, {"policy": circle.RESTRICTIONS}, prior=prior)
         if has_term:
             pm.Potential("belief", belief(shocks.impact[:, 0], var.B))
-    return shocks, circle.from_trace(sample(model, DRAWS, tune=150))
+    return shocks, circle.from_trace(sample(model, draws, tune=150))
 
 
 @pytest.mark.parametrize("has_term", [False, True], ids=["alone", "with a term"])
@@ -129,13 +129,17 @@ class WholeSweep(Move):
         return Proposal({0: phis})
 
 
-def test_undoing_a_whole_sweep_is_noticed(monkeypatch):
+@pytest.mark.parametrize("undone", ["a move", "a sweep"])
+def test_undoing_a_whole_sweep_is_noticed(undone, monkeypatch):
+    """That moves the tightness by a few per cent of its ranks, so it takes a longer chain."""
+
     def wrong(moves, *others):
         return Driver([WholeSweep(moves)], *others)
 
-    monkeypatch.setattr(assembly, "Driver", wrong)
-    _, chain = run("two blocks", "conditional", False, monkeypatch)
-    assert not agrees(chain, exact_of("two blocks")[0])
+    if undone == "a sweep":
+        monkeypatch.setattr(assembly, "Driver", wrong)
+    _, chain = run("two blocks", "conditional", False, monkeypatch, 5 * DRAWS)
+    assert agrees(chain, exact_of("two blocks")[0]) == (undone == "a move")
 
 
 def test_a_custom_prior_too_large_for_a_dense_whitening(monkeypatch):
