@@ -169,6 +169,7 @@ def test_the_graph_of_the_model(prior):
     assert "var_Sigma" in model.str_repr()
 
 
+@pytest.mark.slow
 def test_two_nested_vars_share_a_tightness_beside_nuts_and_metropolis():
     """The two VARs have the same data, so the reference squares the likelihood and the cut."""
     rng, prior = np.random.default_rng(0), stats.lognorm(0.7, scale=0.08)
@@ -210,6 +211,7 @@ def countries(shared):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [True, False])
 def test_custom_priors_of_two_vars_in_parallel_chains(shared):
     model = countries(shared)

@@ -71,6 +71,7 @@ def test_a_step_and_its_options_travel(client):
     assert_same(idata, sample(model, 40, chains=3, step=step))
 
 
+@pytest.mark.slow
 def test_a_hierarchical_model_beside_another_variable(client):
     with pm.Model() as model:
         prior = svar.Minnesota(tightness=pm.Gamma("tightness", mu=0.2, sigma=0.1))
@@ -82,6 +83,7 @@ def test_a_hierarchical_model_beside_another_variable(client):
     assert len(np.unique(idata.posterior["tightness"])) > 2
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_no_draws(tmp_path, monkeypatch):
     mark, here = tmp_path / "killed", os.getpid()
 

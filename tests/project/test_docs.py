@@ -59,3 +59,19 @@ def test_the_manual_states_the_limits_in_force():
     page = (ROOT / "docs" / "data.md").read_text("utf-8")
     stated = re.findall(r"^\| `(\w+)` \| ([\d,]+) \|", page, re.MULTILINE)
     assert stated == [(name, f"{getattr(svar.limits, name):,}") for name in svar.limits.__slots__]
+
+
+@pytest.mark.parametrize(
+    ("page", "disclosure"),
+    [
+        ("docs/conventions.md", "| bsvarSIGNs | Draws the reduced form again"),
+        ("docs/conventions.md", '`svar.irf("x").between(0.1, 0.5)`'),
+        ("docs/saving.md", "A trace holds your data."),
+        ("docs/methods.md", "Amir-Ahmadi and Drautzburg (2021)"),
+        ("README.md", "leave out PyMC's tuning and convergence checks"),
+        ("README.md", "they are a Markov chain"),
+        ("docs/combining.md", "build B and Sigma from structural coefficients"),
+    ],
+)
+def test_the_manual_says_what_a_user_must_know_before_publishing(page, disclosure):
+    assert disclosure in " ".join((ROOT / page).read_text("utf-8").split())

@@ -8,6 +8,7 @@ from support import data_file, sample, stacked
 from examples import large_model, outside_series, two_countries
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("example", "text"), [(outside_series, "slope"), (two_countries, "small")])
 def test_the_examples_of_combining_run(example, text, monkeypatch, capsys):
     def short(draws, tune, random_seed, step=None):

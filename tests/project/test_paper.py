@@ -77,7 +77,7 @@ def test_the_five_sets(data, horizon, rank, rows, constant, share, measured_on):
             assert series[VOLCKER] > 0
 
 
-@pytest.mark.parametrize("name", ["(1)", "(2)", "(3)"])
+@pytest.mark.parametrize("name", ["(1)", "(2)", pytest.param("(3)", marks=pytest.mark.slow)])
 def test_the_papers_methods_agree_on_posterior_draws(data, name):
     B, Sigma = reference.diffuse_draws(
         *reference.regression(data, 12), 1000, np.random.default_rng(0)
