@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from references import haar, reference
+from scipy import stats
 from support import FALSE_ALARM, assert_same_distribution, assert_same_share, smallest_p
 
 from pymc_svar.cone.columns import chains, population, sampling
@@ -84,6 +85,15 @@ def test_each_sign_of_the_determinant_gets_its_share():
     # The points that a search finds would not pass.
     found = draw(repeated, sampler=None).Q
     assert smallest_p(np.linalg.det(found).round(), np.linalg.det(truth).round()) < FALSE_ALARM
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("no_rejection")
+def test_a_set_that_takes_thirty_levels_gets_a_population_to_match():
+    """So near the axes the set is flat, and the far end of the last axis holds a quarter of it."""
+    status, Q, _ = draw([copies(rows, 1000) for rows in near_the_axes(1.1e-3)])
+    assert (status == OK).all()
+    assert stats.binomtest(int(np.sum(Q[:, 3, 3] < 0)), len(Q), 0.25).pvalue > FALSE_ALARM
 
 
 @pytest.mark.slow

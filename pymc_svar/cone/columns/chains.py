@@ -9,7 +9,7 @@ from pymc_svar.cone.columns.frames import Frames, propose_blindly
 from pymc_svar.cone.columns.jumps import find_mirrors
 from pymc_svar.cone.columns.moves import column_axes, run_chains
 from pymc_svar.cone.columns.ordering import Pattern
-from pymc_svar.cone.columns.population import dimension, draw_from_population
+from pymc_svar.cone.columns.population import FIXED, dimension, draw_from_population
 from pymc_svar.cone.columns.search import search
 from pymc_svar.cone.status import OK, UNMIXED
 
@@ -20,8 +20,6 @@ _STARTS_FOR_EACH_CHAIN = 25
 _SNAPSHOTS = 16
 _SCATTERED_CHAINS, _SCATTERED_DRAWS = 8, 24
 _MOST_CORRELATION = 0.6
-# An entry of Q with a smaller variance is fixed, but for rounding error.
-_FIXED = 1e-26
 # A population can die out in a piece that is gone before level 0, so larger ones follow.
 _GROWTHS = (1, 4, 16)
 _PROPOSALS_FOR_EACH_POPULATION = 8192
@@ -57,7 +55,7 @@ class Chains:
         """
         points = self.run(_SNAPSHOTS, gap, rng)
         jumps = np.square(np.diff(points, axis=1)).mean(axis=(0, 1))
-        if not (jumps + _FIXED >= 2 * (1 - _MOST_CORRELATION) * points.var(axis=(0, 1))).all():
+        if not (jumps + FIXED >= 2 * (1 - _MOST_CORRELATION) * points.var(axis=(0, 1))).all():
             return None
         self.states = self.states[[rng.integers(len(self.states))]]
         return self.run(1, _SNAPSHOTS * gap, rng)[0, 0], _SNAPSHOTS * (3 * gap - 1)
@@ -84,7 +82,7 @@ def draw_by_chains(
             if reject(_PROPOSALS_FOR_EACH_GAP * gap):
                 return OK, None, 0
     for growth in _GROWTHS:
-        if result := draw_from_population(pattern, frame, growth, rng):
+        if result := draw_from_population(pattern, frame, growth, growth == _GROWTHS[-1], rng):
             return OK, *result
         if reject(_PROPOSALS_FOR_EACH_POPULATION * growth):
             return OK, None, 0

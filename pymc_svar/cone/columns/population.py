@@ -20,6 +20,11 @@ _FEWEST_PARENTS, _PARENTS_FOR_EACH_PAIR, _MOST_PARENTS = 32, 8, 128
 # Enough to reach a set that is 1e-12 wide in every direction.
 _LEVELS_FOR_EACH_DIMENSION = 25
 _LEAST_PROGRESS = 1e-4
+# Each level at which the moves do not connect the members adds noise to the pieces' shares, and
+# that biases them. It shows as a correlation of parent and child above `_SPLIT`.
+_PARENTS_FOR_EACH_LEVEL, _SPLIT = 6, 0.98
+# An entry of Q with a smaller variance is fixed, but for rounding error.
+FIXED = 1e-26
 # The share of parents with a surviving child is 0.68 if the moves forget all, and 0.25 if nothing.
 _TOO_FEW_FAMILIES, _AMPLE_FAMILIES = 0.42, 0.55
 _LONGEST_GAP = 64
@@ -36,11 +41,12 @@ def dimension(pattern: Pattern, n: int) -> int:
 
 
 def draw_from_population(
-    pattern: Pattern, frame: Frames, growth: int, rng: np.random.Generator
+    pattern: Pattern, frame: Frames, growth: int, is_last: bool, rng: np.random.Generator
 ) -> tuple[Floats, int] | None:
     """Return a random member and the sweeps behind it, or None if the population stalls.
 
-    The population is `growth` times its usual size.
+    The population is `growth` times its usual size. Unless it `is_last`, it also gives up if the
+    set is in pieces for too many levels for that size.
     """
     (m, n), pairs = frame.centers.shape, pattern.linked.sum() // 2
     count = growth * np.clip(_PARENTS_FOR_EACH_PAIR * pairs, _FEWEST_PARENTS, _MOST_PARENTS)
@@ -57,7 +63,7 @@ def draw_from_population(
     members = members[: propose_blindly(pattern, widest, 2 * len(members), members, rng)]
     if np.tril(pattern.oblique).any():
         members = breed(members, 1, _WIDEST, _SWEEPS_FOR_WEIGHTS, np.empty((0, n, n)))
-    last, gap, sweeps = np.inf, 1, 0
+    last, gap, sweeps, split_levels = np.inf, 1, 0, 0
     for _ in range(_LEVELS_FOR_EACH_DIMENSION * (dimension(pattern, n) + 1)):
         levels = _least_levels(pattern, frame, members)
         level = np.partition(levels, count)[count]
@@ -76,7 +82,21 @@ def draw_from_population(
         parents = members[np.resize(survivors, count)]
         members = breed(parents, _CHILDREN, level, gap, _turns(pattern, parents, rng))
         last, sweeps = level, sweeps + gap
+        # The sets are nested, so true pieces never join again.
+        is_split = _is_split(parents, members[_CHILDREN - 1 :: _CHILDREN])
+        split_levels = split_levels + 1 if is_split else 0
+        if not is_last and split_levels * _PARENTS_FOR_EACH_LEVEL > count:
+            break
     return None
+
+
+def _is_split(parents: Floats, children: Floats) -> bool:
+    """Whether some entry of Q parts the members into groups that the moves do not connect."""
+    jumps, variances = np.square(children - parents).mean(axis=0), children.var(axis=0)
+    stuck = jumps + FIXED < 2 * (1 - _SPLIT) * variances
+    # Members also move slowly along a sliver, but leave no gap in it.
+    gaps = np.diff(np.sort(children[:, stuck], axis=0), axis=0).max(axis=0)
+    return bool((gaps**2 > variances[stuck]).any())
 
 
 def _widen(pattern: Pattern, frame: Frames, level: float) -> Frames:
