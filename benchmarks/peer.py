@@ -24,7 +24,8 @@ def impulso(folder, repeats):
         horizons = range(last + 1)
         written = [svar.irf("ffr", horizons) >= 0, svar.irf(paper.FALLING, horizons) <= 0]
         with pm.Model() as model:
-            var = svar.VAR("var", paper.read_monetary(path), lags=paper.LAGS, prior=svar.Diffuse())
+            options = {"prior": svar.Diffuse(), "volatility": "constant"}
+            var = svar.VAR("var", paper.read_monetary(path), lags=paper.LAGS, **options)
             svar.Shocks("shocks", var, {"monetary": written + [svar.irf("gdp") == 0] * zero})
         paper.sample(model, 10)
         command = [python, Path(__file__).with_name("run_impulso.py"), path, str(last), str(+zero)]

@@ -81,7 +81,9 @@ def restrictions(case):
 def declare(data, case, constant=True):
     """Return the model, and its shock; without a case, the VAR alone."""
     with pm.Model() as model:
-        var = svar.VAR("var", data, lags=LAGS, constant=constant, prior=svar.Diffuse())
+        # As in the paper, although September 2001 dominates the reserves.
+        options = {"prior": svar.Diffuse(), "volatility": "constant"}
+        var = svar.VAR("var", data, lags=LAGS, constant=constant, **options)
         shocks = case and svar.Shocks("shocks", var, {"monetary": restrictions(case)})
     return model, shocks
 

@@ -18,7 +18,8 @@ def declare(path, prior="joint", horizons=range(6)):
     levels = svar.read_series(path)
     data = (100 * np.log(levels[["gdp", "gdpdef", "pcom", "tr", "nbr"]])).assign(ffr=levels["ffr"])
     with pm.Model() as model:
-        var = svar.VAR("var", data, lags=12, constant=False, prior=svar.Diffuse())
+        # As in the paper, although September 2001 dominates the reserves.
+        var = svar.VAR("var", data, 12, constant=False, prior=svar.Diffuse(), volatility="constant")
         monetary = [
             svar.irf("ffr", horizons) >= 0,
             svar.irf(["gdpdef", "pcom", "nbr"], horizons) <= 0,

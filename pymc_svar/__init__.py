@@ -15,6 +15,7 @@ from pymc_svar.model.priors import CustomPrior, Minnesota
 from pymc_svar.model.shocks import Shocks
 from pymc_svar.model.step import SVARStep
 from pymc_svar.model.var import VAR
+from pymc_svar.model.volatility import Pandemic, StochasticVolatility, StudentT
 from pymc_svar.parallel.cluster import sample_on_cluster
 from pymc_svar.plots.checks import plot_sampler_check
 from pymc_svar.plots.decompositions import (
@@ -22,6 +23,7 @@ from pymc_svar.plots.decompositions import (
     plot_variance_decomposition,
 )
 from pymc_svar.plots.forecasts import plot_forecast
+from pymc_svar.plots.latent import plot_completed, plot_scale
 from pymc_svar.plots.responses import plot_responses
 from pymc_svar.reduced_form.priors import Diffuse, Jeffreys, NormalInverseWishart
 from pymc_svar.restrictions.vocabulary import (
@@ -48,8 +50,11 @@ __all__ = [
     "Jeffreys",
     "Minnesota",
     "NormalInverseWishart",
+    "Pandemic",
     "SVARStep",
     "Shocks",
+    "StochasticVolatility",
+    "StudentT",
     "a0",
     "cumulative_irf",
     "instrumented_by",
@@ -59,10 +64,12 @@ __all__ = [
     "limits",
     "long_run",
     "median_target",
+    "plot_completed",
     "plot_forecast",
     "plot_historical_decomposition",
     "plot_responses",
     "plot_sampler_check",
+    "plot_scale",
     "plot_variance_decomposition",
     "posterior_mean_set",
     "probability_bounds",

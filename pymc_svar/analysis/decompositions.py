@@ -60,7 +60,7 @@ def historical_decomposition(draws: Draws) -> xr.DataArray:
         parts = out[chunk, :-1]
         parts[:] = simulate(draws.phi.B[chunk], design.lags, inputs).mT
         check_overflow(parts, "the contributions")
-        out[chunk, -1] = design.y.T - parts.sum(axis=1)
+        out[chunk, -1] = draws.phi[chunk].completed(design)[:, design.lags :].mT - parts.sum(axis=1)
         largest = np.maximum(parts.max(axis=(1, 3)), -parts.min(axis=(1, 3)))
         exploded += (largest > _EXPLODED * np.ptp(design.y, axis=0)).any(axis=1).sum()
     if exploded:

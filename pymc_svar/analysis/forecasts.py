@@ -13,6 +13,7 @@ from pymc_svar._arguments import flag, position, warn, whole_number
 from pymc_svar._jit import Floats
 from pymc_svar._limits import enforce
 from pymc_svar.analysis.draws import Draws, check_overflow, with_periods
+from pymc_svar.analysis.future_scales import future_scales
 from pymc_svar.analysis.responses import trace_out
 from pymc_svar.data.dates import Calendar, find, future_calendar
 from pymc_svar.data.table import refuse_categories, with_dates
@@ -32,8 +33,12 @@ def forecast(
     exog: Any,
     noise: bool,
     rng: np.random.Generator,
+    settings: Mapping[str, Floats] | None = None,
 ) -> xr.DataArray:
-    """Return one path for each draw, with dims (chain, draw, series, date)."""
+    """Return one path for each draw, with dims (chain, draw, series, date).
+
+    `settings` holds the draws of those of the volatility.
+    """
     steps, noise = whole_number("steps", steps, least=1), flag("noise", noise)
     enforce("horizon", steps, "The number of steps", "Take fewer")
     design, n, lags = draws.design, len(draws.design.series), draws.design.lags
@@ -46,20 +51,23 @@ def forecast(
     system = int(held.sum()) * steps * drivers.shape[2]
     enforce("result_bytes", 8 * system, "The size in bytes of the conditions' system", "Give fewer")
 
-    start = design.all_rows()[-lags:]
-    implausible = 0
-    for chunk in draws.chunks(5 * n * (steps + lags) + 5 * system + draws.phi.B[0].size):
-        B = draws.phi.B[chunk]
+    scales = np.broadcast_to(1.0, (len(out), steps))
+    if design.volatility and (noise or system):
+        scales = future_scales(draws, settings or {}, future, rng if noise else None)
+    implausible, rows = 0, steps + lags + (len(design.y) if design.gaps else 0)
+    for chunk in draws.chunks(5 * n * rows + 5 * system + draws.phi.B[0].size):
+        phi, scale = draws.phi[chunk], scales[chunk, :, None]
+        B, start = phi.B, phi.completed(design)[:, None, -lags:]
         inputs = outside @ B[:, :, n * lags :].mT
         if noise:
-            inputs += rng.standard_normal(inputs.shape) @ draws.phi.L[chunk].mT
+            inputs += scale * rng.standard_normal(inputs.shape) @ phi.L.mT
         paths = simulate(B, lags, inputs[:, None], start)[:, 0]
         check_overflow(paths, "the forecasts")
         if system:
             gaps = targets[held] - paths[:, held]
-            shocks = _least_shocks(draws, chunk, drivers[chunk], held, gaps, future)
+            shocks = _least_shocks(draws, chunk, drivers[chunk], scale, held, gaps, future)
             implausible += (np.abs(shocks).max(axis=(1, 2)) > _IMPLAUSIBLE).sum()
-            paths += simulate(B, lags, (shocks @ drivers[chunk].mT)[:, None])[:, 0]
+            paths += simulate(B, lags, (scale * shocks @ drivers[chunk].mT)[:, None])[:, 0]
             check_overflow(paths, "the forecasts")
             paths[:, held] = targets[held]  # they differ by rounding error only
         out[chunk] = paths.mT
@@ -88,24 +96,31 @@ def _drivers(draws: Draws, driven_by: str | Sequence[str] | None, conditions: An
 
 
 def _least_shocks(
-    draws: Draws, chunk: slice, impact: Floats, held: np.ndarray, gaps: Floats, future: Calendar
+    draws: Draws,
+    chunk: slice,
+    impact: Floats,
+    scale: Floats,
+    held: np.ndarray,
+    gaps: Floats,
+    future: Calendar,
 ) -> Floats:
     """Return the least change (draws, steps, d) of the driving shocks that closes the `gaps`.
 
     Added to a free draw, it gives a draw of those shocks given the conditions and all the others.
+    It is in units of each step's `scale` (draws, steps, 1).
     """
     (dates, series), steps = np.nonzero(held), len(held)
     responses = trace_out(draws.phi.B[chunk], draws.design.lags, impact, steps)
     check_overflow(responses, "the responses")
     delay = dates - np.arange(steps)[:, None]
-    effects = responses[:, :, np.maximum(delay, 0), series] * (delay >= 0)
+    effects = responses[:, :, np.maximum(delay, 0), series] * ((delay >= 0) * scale[:, None])
     effects = effects.transpose(0, 2, 1, 3).reshape(len(gaps), -1, len(dates))
 
     # In order of date, a diagonal entry is how far a condition can move with earlier ones held.
     basis, upper = np.linalg.qr(effects)
     freedom = np.zeros(gaps.shape)
     freedom[:, : upper.shape[1]] = np.abs(np.diagonal(upper, axis1=1, axis2=2))
-    spread = np.linalg.norm(draws.phi.L[chunk], axis=2)[:, series]
+    spread = np.linalg.norm(draws.phi.L[chunk], axis=2)[:, series] * scale[:, dates, 0]
     stuck = (freedom <= 1e-11 * np.maximum(spread, np.abs(effects).max(axis=1))).any(axis=0)
     if stuck.any():
         first = int(stuck.argmax())
@@ -124,12 +139,15 @@ def _least_shocks(
 
 
 def future_regressors(exog: Any, design: Design, future: Calendar) -> Floats:
-    """Return the constant and `exog` at the `future` dates, as (steps, their number)."""
-    first, steps = len(design.series) * design.lags, len(future.index)
-    names = list(design.regressors[first:])
-    out = np.ones((steps, len(names)))
-    if names[:1] == ["const"] and (design.x[:, first] == 1).all():
-        names = names[1:]
+    """Return the regressors after the lags at the `future` dates, as (steps, their number)."""
+    others = design.others
+    rows = [others.latest_exog(design.x[-1]), _future_exog(exog, list(others.exog), future)]
+    return others.columns(future, len(design.y) + 1, np.vstack(rows))
+
+
+def _future_exog(exog: Any, names: list[str], future: Calendar) -> Floats:
+    steps = len(future.index)
+    out = np.empty((steps, len(names)))
     if not names:
         if exog is not None:
             raise ValueError("The VAR has no `exog`, so a forecast takes none. Leave it out.")
@@ -138,10 +156,14 @@ def future_regressors(exog: Any, design: Design, future: Calendar) -> Floats:
     if exog is None:
         raise ValueError(f"The VAR has `exog`, so the forecast needs {needed}. Pass `exog=`.")
 
-    for j, (name, path) in enumerate(_exog_columns(exog, names, steps).items(), -len(names)):
+    for j, (name, path) in enumerate(_exog_columns(exog, names, steps).items()):
         subject = f"{name!r} in `exog`"
+        if isinstance(path, numbers.Real | np.bool_):
+            path = [path] * steps
         if not isinstance(path, pd.Series | Mapping) and np.shape(path) != (steps,):
-            raise ValueError(f"{subject} must have {steps} values, one for each step, or dates.")
+            raise ValueError(
+                f"{subject} must have {steps} values, one for each step, or dates, or be a number."
+            )
         out[:, j] = _path(path, future, subject, strict=False)
         if (missing := np.isnan(out[:, j])).any():
             raise ValueError(
@@ -187,6 +209,8 @@ def _exog_columns(exog: Any, names: list[str], steps: int) -> dict[str, Any]:
                 f"{', '.join(names)}."
             )
         return {name: given[name] for name in names}
+    if isinstance(exog, numbers.Real | np.bool_):
+        return dict.fromkeys(names, exog)
     refuse_categories(exog, "`exog`")
     array = np.asanyarray(exog)
     if array.shape != (steps, len(names)) and (array.shape, len(names)) != ((steps,), 1):

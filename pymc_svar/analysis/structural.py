@@ -11,7 +11,7 @@ from pymc_svar.restrictions.quantity import DATE
 
 def residuals(draws: Draws, chunk: slice) -> Floats:
     """Return u (draws, T, n) at a chunk of the draws."""
-    return draws.phi[chunk].residuals(draws.design.y, draws.design.x).mT
+    return draws.phi[chunk].all_residuals(draws.design).mT
 
 
 def equations(draws: Draws, chunk: slice) -> Floats:

@@ -13,6 +13,7 @@ from pymc_svar.analysis.draws import Draws
 from pymc_svar.analysis.labelled import sample_dims
 from pymc_svar.reduced_form.phi import Phi, fields_of
 from pymc_svar.reduced_form.process import ReducedForm
+from pymc_svar.reduced_form.volatility import PANDEMIC_SCALES
 
 # Entries checked at once for missing values.
 _BLOCK = 1_000_000
@@ -96,8 +97,10 @@ def _incomplete(name: str, fault: str) -> str:
     )
 
 
-def read_draws(idata: Any, reduced: ReducedForm, name: str, shocks: tuple[str, ...]) -> Draws:
-    """Read the draws of the VAR `reduced` and of the component `name`, which has `shocks`."""
+def read_draws(
+    idata: Any, reduced: ReducedForm, name: str = "", shocks: tuple[str, ...] = ()
+) -> Draws:
+    """Read the draws of the VAR `reduced`, and of the component `name` if there are `shocks`."""
     posterior, design, var = read_group(idata, "posterior"), reduced.design, reduced.name
     if posterior is None:
         raise TypeError(
@@ -110,12 +113,26 @@ def read_draws(idata: Any, reduced: ReducedForm, name: str, shocks: tuple[str, .
         fields[field.name] = _stored(posterior, f"{var}_{field.variable}", coords, field.is_factor)
 
     columns = {f"{name}_shock": shocks}
-    if f"{name}_Q" not in posterior and f"{name}_impact" in posterior:
+    if not shocks:
+        Q = replace(fields["L"], array=fields["L"].array[..., :0], factor=False)
+    elif f"{name}_Q" not in posterior and f"{name}_impact" in posterior:
         impact = _stored(posterior, f"{name}_impact", {f"{var}_series": design.series} | columns)
         Q = replace(impact, divisor=fields["L"])
     else:
         Q = _stored(posterior, f"{name}_Q", {f"{name}_basis": design.series} | columns)
     return Draws(design, shocks, Phi(**fields), cast(Floats, Q), _sample_labels(posterior))
+
+
+def read_settings(idata: Any, reduced: ReducedForm) -> dict[str, Floats]:
+    """Return the draws (draws, ...) of the settings of a VAR's volatility that are sampled."""
+    posterior, volatility, settings = read_group(idata, "posterior"), reduced.design.volatility, {}
+    assert posterior is not None
+    for slot in volatility.slots if volatility else ():
+        name = f"{reduced.name}_{slot}"
+        coords = {f"{name}_dim": PANDEMIC_SCALES} if slot.endswith("scales") else {}
+        if slot != "given_scale":  # that one is a field of phi
+            settings[slot] = _stored(posterior, name, coords)[:]
+    return settings
 
 
 def read_group(idata: Any, group: str) -> xr.Dataset | None:
@@ -214,19 +231,25 @@ def _stored(
             "and draws, and name their dim `sample` if you stack them."
         )
     for dim, labels in coords.items():
-        found, expected = _spelled(array[dim].values), _spelled(labels)
+        found, expected = _spelled(array.get_index(dim)), _spelled(labels)
+        if dim.endswith("_date") and len(found) == len(expected):
+            continue  # the stamp compares them, and allows for other days of the same periods
         if dim.endswith("_shock") and found != expected and sorted(found) == sorted(expected):
             array = array.isel({dim: [found.index(label) for label in expected]})
         elif found != expected:
             raise ValueError(
-                f"The trace is from another model: its {dim} are {', '.join(found)}, and this "
-                f"model's are {', '.join(expected)}. Pass the trace that this model gave."
+                f"The trace is from another model: its {dim} are {_listed(found)}, and this "
+                f"model's are {_listed(expected)}. Pass the trace that this model gave."
             )
     if not array.size:
         raise ValueError(_incomplete(name, "no draws"))
     array = array.transpose(*dims)
     values = array.data if array.chunks else array.values
     return Stored(name, values[(None,) * (2 - len(sample))], factor)
+
+
+def _listed(labels: list[str]) -> str:
+    return ", ".join(labels if len(labels) <= 60 else [*labels[:3], "...", *labels[-3:]])
 
 
 def _spelled(labels: Any) -> list[str]:

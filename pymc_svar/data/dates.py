@@ -74,6 +74,10 @@ class Calendar:
             return month + 1 - length
         return 0 if day > 7 and (length == 3 or month == 11) else month
 
+    def after(self, rows: int) -> "Calendar":
+        """Return the dates that follow the first `rows`."""
+        return Calendar(self.index[rows:], None if self.periods is None else self.periods[rows:])
+
     def label(self, row: int) -> str:
         """Spell a row's date as an economist would."""
         return str((self.index if self.periods is None else self.periods)[row])
@@ -237,8 +241,8 @@ def _check_spacing(calendar: Calendar, name: str) -> None:
         coded = " If the labels stand for dates, convert them first." if periods is None else ""
         raise ValueError(
             f"A {unit} is missing from `{name}`: {missing}, between {calendar.label(row)} and "
-            f"{calendar.label(row + 1)}. Lags need every {unit}: fill the gap, or use the rows "
-            f"on one side of it.{coded}"
+            f"{calendar.label(row + 1)}. Lags need every {unit}: use the rows on one side of it, "
+            f'or add it as an empty row and pass missing="impute".{coded}'
         )
 
 

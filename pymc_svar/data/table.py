@@ -31,7 +31,7 @@ from pymc_svar.data.labels import (
 
 @dataclass(frozen=True)
 class Table:
-    """Values (rows, columns) with their names and dates; only proxies have missing ones."""
+    """Values (rows, columns) with their names and dates; `exog` has no missing ones."""
 
     values: Floats
     names: tuple[str, ...]
@@ -39,7 +39,7 @@ class Table:
 
 
 def read_data(data: Any) -> Table:
-    """Check the endogenous series."""
+    """Check the endogenous series, which may have gaps."""
     given = _as_frame(data, "data", "y")
     if given is None:
         # As an array, another library's table would lose its names and dates.
@@ -61,9 +61,9 @@ def read_data(data: Any) -> Table:
     calendar = read_calendar(frame.index)
     if n < given.shape[1]:
         calendar = replace(calendar, rows=given.index.copy())
-    table = _as_table(frame, calendar, "data")
+    table = _as_table(frame, calendar, "data", gaps=True)
     for name, column in zip(table.names, table.values.T, strict=True):
-        if run_like_dates(labels := [spell(value) for value in column]):
+        if not np.isnan(column).any() and run_like_dates(labels := list(map(spell, column))):
             warn(
                 f"The column {name!r} of `data` runs like dates ({labels[0]}, {labels[1]}, ...), "
                 "but is taken as a series. If it holds the dates, rename it 'date' or drop it."
@@ -82,6 +82,24 @@ def read_exog(exog: Any, calendar: Calendar, lags: int) -> Table:
 def read_proxies(proxies: Any, calendar: Calendar, lags: int) -> Table:
     """Align proxies as `read_exog` does, with NaN at the dates where one is not observed."""
     return _aligned(proxies, calendar, lags, "proxies", "proxy", gaps=True)
+
+
+def read_scales(scales: Any, calendar: Calendar, lags: int, *, gaps: bool = False) -> Floats:
+    """Align one series of known scales as `read_exog` does; with `gaps`, NaN where it has none."""
+    table = _aligned(scales, calendar, lags, "volatility", "scale", gaps=gaps)
+    if len(table.names) != 1:
+        raise ValueError(
+            f"`volatility` has {len(table.names)} columns, but one scale serves all the series. "
+            "Pass one Series."
+        )
+    if (wrong := table.values[:, 0] <= 0).any():
+        row = int(wrong.argmax())
+        raise ValueError(
+            f"The scale in `volatility` is {table.values[row, 0]:g} at "
+            f"{table.calendar.label(row)}, and must be positive. It multiplies the errors' "
+            "standard deviations, and is 1 at a typical date."
+        )
+    return table.values[:, 0]
 
 
 def with_dates(frame: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -194,8 +212,7 @@ def _labels(frame: pd.DataFrame, places: list[int]) -> list[str]:
 def _aligned(
     given: Any, calendar: Calendar, lags: int, name: str, stem: str, *, gaps: bool
 ) -> Table:
-    periods = calendar.periods
-    sample = Calendar(calendar.index[lags:], None if periods is None else periods[lags:])
+    periods, sample = calendar.periods, calendar.after(lags)
     if given is None:
         frame = pd.DataFrame(index=sample.index)
     elif (table := _as_frame(given, name, stem)) is not None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymc_svar._arguments import warn
+from pymc_svar._jit import Integers
 from pymc_svar.cone.sampling import AUTO, METHODS, Sampler
 from pymc_svar.cone.status import OK
 from pymc_svar.model._pymc import nuts
@@ -14,18 +15,22 @@ from pymc_svar.model._pymc.terms import Point, reads
 from pymc_svar.model.component import SHOCK_ROLES, Component
 from pymc_svar.model.links import LinkedVARs, find_links
 from pymc_svar.model.targets import Targets
+from pymc_svar.reduced_form.families import FixedFamily
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.reduced_form.posterior import Posterior
 from pymc_svar.sampling.driver import Driver
 from pymc_svar.sampling.moves.base import Move, NoDensityError, Slopes
 from pymc_svar.sampling.moves.conjugate import ConjugateDraw, Normals, NormalsOfB, NormalsOfSigma
+from pymc_svar.sampling.moves.gaps import BendsWalk, GapsDraw
 from pymc_svar.sampling.moves.hyperparameters import (
     HyperparametersGivenPhi,
     Hyperposterior,
     MarginalWalk,
 )
 from pymc_svar.sampling.moves.local import Coordinates, EllipticalSlice, Langevin
-from pymc_svar.sampling.moves.nuts import NutsMove
+from pymc_svar.sampling.moves.nuts import NutsMove, ScaleNuts, Target
+from pymc_svar.sampling.moves.parameters import Hyperprior
+from pymc_svar.sampling.moves.scales import LeverageWalk, LogVarianceMove, PandemicWalk, TailsDraw
 from pymc_svar.sampling.rotations.base import Draw, RotationPrior
 from pymc_svar.sampling.search import Search
 
@@ -33,6 +38,8 @@ from pymc_svar.sampling.search import Search
 _TRIAL_DRAWS, _TRIAL_PAIRS = 20, 40_000
 # The most repeats of a local move in one draw.
 _MOST_SLICES, _MOST_STEPS_WITH_Q_HELD, _MOST_STEPS = 50, 10, 2
+# Scales and gaps take turns with B and Sigma so often for each draw.
+_SWEEPS = 3
 
 
 class Options(NamedTuple):
@@ -67,30 +74,39 @@ class Assembly:
     def moves(self) -> tuple[list[Move], list[Move]]:
         """Return new moves: those that make a chain without restrictions, and the local ones."""
         targets, components = self._targets, self._linked.components
-        initial = targets.parameters.read(targets.point)
         forms = [component.reduced for component in components]
+        hyperprior = Hyperprior(forms, targets.parameters.read(targets.point), targets.hyperprior)
+        latent = self._latent_moves(hyperprior)
         moves: list[Move]
         local: list[Move] = []
         if self._linked.is_custom:
-            kernel = partial(nuts.nuts_kernel, self._options.nuts)
-            density, phis = targets.custom_density, targets.custom_phis
-            moves = [move := NutsMove(forms, initial, density, phis, kernel, nuts.STATS)]
-            local += self._local_moves(move) if len(initial) else []
+            move = NutsMove(hyperprior, self._nuts_target("prior"), targets.custom_phis)
+            moves = [move, *latent]
+            local += self._local_moves(move) if self._linked.blocks["prior"] else []
         elif components[0].posterior:
             moves = [_fixed_draw(components[0])]
         else:
-            families: list[Any] = [component.prior for component in components]
-            hyperposterior = Hyperposterior(families, targets.hyperprior)
+            families: list[Any] = [component.family for component in components]
+            hyperposterior = Hyperposterior(families, hyperprior)
             draws = [
                 ConjugateDraw(j, reduced, partial(hyperposterior.posterior_at, j))
                 for j, reduced in enumerate(forms)
             ]
-            moves = [MarginalWalk(hyperposterior, initial, draws), *draws]
-            local.append(HyperparametersGivenPhi(hyperposterior, len(initial)))
+            moves = [*latent, *draws]
+            for own in moves if latent else ():
+                own.repeats = 1 if isinstance(own, ScaleNuts) else _SWEEPS
+            with_tails = [own for own in draws if own.reduced.design.has("dof")]
+            moves[:0] = [LeverageWalk(hyperprior, own) for own in with_tails]
+            walks = map(partial(BendsWalk, hyperprior), draws, families)
+            moves[:0] = [walk for walk in walks if walk.bends]
+            places = self._places("prior", "pandemic")
+            if len(places) or not all(isinstance(own, FixedFamily) for own in families):
+                moves.insert(0, MarginalWalk(hyperposterior, places, draws))
+                local.append(HyperparametersGivenPhi(hyperposterior, places))
 
-        for draw in moves:
-            for kind in (NormalsOfSigma, NormalsOfB) if isinstance(draw, ConjugateDraw) else ():
-                local += self._local_moves(kind(**vars(draw)))
+        for draw in (own for own in moves if isinstance(own, ConjugateDraw)):
+            for kind in (NormalsOfSigma, NormalsOfB):
+                local += self._local_moves(kind(draw.var, draw.reduced, draw.posterior_at))
         for j, reduced in enumerate(forms):
             if reduced.windows:
                 local += self._local_moves(errors := Normals(j, reduced))
@@ -162,6 +178,36 @@ class Assembly:
                 f"moves slowly, since its identified sets are very narrow: about {worth_one:,.0f} "
                 'draws are worth one. Take more draws and check R-hat, or use prior="conditional".'
             )
+
+    def _latent_moves(self, hyperprior: Hyperprior) -> list[Move]:
+        """Return the moves on scales and gaps, which are given B and Sigma."""
+        scales = [
+            TailsDraw(hyperprior, self._places("tails")),
+            LogVarianceMove(hyperprior, self._places("stochastic")),
+        ]
+        designs = [reduced.design for reduced in hyperprior.reduced_forms]
+        slots = {
+            slot for design in designs if design.volatility for slot in design.volatility.slots
+        }
+        # Under a conjugate prior, `MarginalWalk` moves those of pandemics that are not constants.
+        is_left = self._linked.is_custom or not self._linked.blocks["pandemic"]
+        if is_left and any(slot.startswith("pandemic") for slot in slots):
+            scales.append(PandemicWalk(hyperprior, self._places("pandemic")))
+        moves: list[Move] = [move for move in scales if move.volatilities]
+        if "given_scale" in slots:
+            moves.append(ScaleNuts(hyperprior, self._nuts_target("given")))
+        each = enumerate(hyperprior.reduced_forms)
+        return moves + [GapsDraw(j, reduced) for j, reduced in each if reduced.design.gaps]
+
+    def _places(self, *blocks: str) -> Integers:
+        names = set().union(*(self._linked.blocks[block] for block in blocks))
+        return self._targets.parameters.places(names)
+
+    def _nuts_target(self, block: str) -> Target:
+        kernel = partial(nuts.nuts_kernel, self._options.nuts)
+        return Target(
+            self._places(block), partial(self._targets.density, block), kernel, nuts.STATS
+        )
 
     def _local_moves(self, block: Coordinates) -> list[Move]:
         if not self._targets.outside_terms and isinstance(block, Normals):

@@ -9,6 +9,7 @@ from pymc_svar._jit import Floats
 from pymc_svar.cone.sampling import AUTO, Sampler
 from pymc_svar.cone.status import OK
 from pymc_svar.model.priors import CustomPrior
+from pymc_svar.reduced_form.families import Family, FixedFamily
 from pymc_svar.reduced_form.minnesota import MinnesotaFamily
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.reduced_form.posterior import (
@@ -18,7 +19,6 @@ from pymc_svar.reduced_form.posterior import (
     log_density_of_B,
     log_density_of_Sigma,
     log_determinant,
-    proper_prior,
     ridge_fit,
 )
 from pymc_svar.reduced_form.priors import ConjugatePrior
@@ -37,12 +37,15 @@ class Component:
     """One declared VAR, with the `identification` of its shocks once those are declared.
 
     The `prior`'s *inputs* are parents of Sigma in the model's graph. A fixed prior has none; those
-    of a family fill its slots; and those of a custom prior are its B and Sigma.
+    of a family fill its slots; and those of a custom prior are its B and Sigma. The values for the
+    volatility's slots follow them.
 
     Attributes
     ----------
     posterior : Posterior or None
-        Only under a fixed prior.
+        Only under a fixed prior, with no gaps and no unknown scales.
+    family : Family or None
+        Under any conjugate prior.
     has_long_run : bool
         Whether a restriction or a tensor reads a long-run effect.
     """
@@ -50,8 +53,11 @@ class Component:
     def __init__(self, reduced: ReducedForm, prior: Prior) -> None:
         self.reduced, self.prior = reduced, prior
         self.posterior: Posterior | None = None
+        self.family: Family | None = prior if isinstance(prior, Family) else None
         if isinstance(prior, ConjugatePrior):
-            self.posterior = conjugate_posterior(reduced.design, prior)
+            self.family = FixedFamily(reduced.design, prior)
+            if reduced.design.is_fixed:
+                self.posterior = conjugate_posterior(reduced.design, prior, reduced.blank)
         self.identification: Identification | None = None
         self.has_long_run = False
         self._start: dict[str, Floats] = {}
@@ -72,13 +78,15 @@ class Component:
 
     def conjugate_prior(self, inputs: Sequence[Floats]) -> Posterior | None:
         """Return a conjugate prior at these `inputs`; None if it is improper or out of range."""
-        return self.prior.prior(inputs) if isinstance(self.prior, MinnesotaFamily) else self._fixed
+        if isinstance(self.prior, MinnesotaFamily):
+            return self.prior.prior(self.reduced.split_inputs(inputs)[0])
+        return self._fixed
 
     def log_prior(self, role: str, value: Floats, *parents: Floats) -> float:
         """Return the log prior of Sigma, or of B given Sigma, before the restrictions cut it.
 
-        The other variables have a flat or a uniform prior, and a custom prior's own variables
-        carry its density.
+        The other variables have a flat or a uniform prior, or are latent data. A custom prior's
+        own variables carry its density.
         """
         if role not in ("Sigma", "B") or isinstance(self.prior, CustomPrior):
             return 0.0
@@ -88,19 +96,22 @@ class Component:
             return (
                 log_density_of_B(prior, value, L) if role == "B" else log_density_of_Sigma(prior, L)
             )
-        if self.posterior is None:
+        if not isinstance(self.family, FixedFamily):
             return -np.inf
-        (T, k), n = self.reduced.design.x.shape, len(L)
-        return 0.0 if role == "B" else -(self.posterior.dof - T + k + n + 1) * log_determinant(L)
+        power = self.family.factor([])[1] + len(self.reduced.design.regressors) + len(L) + 1
+        return 0.0 if role == "B" else -power * log_determinant(L)
 
     @cached_property
     def fit_for_checks(self) -> Posterior:
         """The posterior if it has a closed form, and else a rough fit to the data."""
-        return self.posterior or ridge_fit(self.reduced.design)
+        return self.posterior or ridge_fit(self.reduced.design, self.reduced.rough_scale)
 
     def draws_for_checks(self, count: int, rng: np.random.Generator) -> Phi:
         """Return values of phi, stable or not, at which faults of a declaration can show."""
-        return self.reduced.draw_g(draw_phi(self.fit_for_checks, count, rng), rng)
+        phi = draw_phi(self.fit_for_checks, count, rng)
+        return self.reduced.draw_g(
+            self.reduced.blank[np.zeros(count, int)].replace(**vars(phi)), rng
+        )
 
     def start(self, role: str) -> Floats:
         """Return an initial value. No chain starts there, but other terms must be finite at it."""
@@ -110,8 +121,7 @@ class Component:
 
     @cached_property
     def _fixed(self) -> Posterior | None:
-        is_fixed = isinstance(self.prior, ConjugatePrior)
-        return proper_prior(self.reduced.design, self.prior) if is_fixed else None  # type: ignore[arg-type]
+        return self.family.prior([]) if isinstance(self.family, FixedFamily) else None
 
     def _find_start(self) -> dict[str, Floats]:
         rng, prior = np.random.default_rng(0), self.prior_on_Q(1)

@@ -6,17 +6,28 @@ from typing import Any
 from pymc_svar.model._pymc.components import (
     check_parents,
     find_components,
+    free_above,
     names_of,
     parameters_of,
     prior_inputs,
 )
 from pymc_svar.model._pymc.stepping import variable_names
+from pymc_svar.model._pymc.tensors import is_symbolic
 from pymc_svar.model._pymc.terms import Term, at_values, other_terms, reads
 from pymc_svar.model.component import SHOCK_ROLES, Component
 from pymc_svar.model.priors import CustomPrior
+from pymc_svar.reduced_form.process import ReducedForm
+from pymc_svar.reduced_form.volatility import kind_of
 
 # Statistics, after the VAR's name, that mark a trace in which other terms inform it.
 INFORMED, INFORMED_BY_SHOCKS = "informed", "informed_by_shocks"
+_BLOCKS = {
+    "prior": "the prior",
+    "pandemic": "a svar.Pandemic",
+    "tails": "a svar.StudentT",
+    "stochastic": "a svar.StochasticVolatility",
+    "given": "an expression in `volatility`",
+}
 
 
 class LinkedVARs:
@@ -25,7 +36,7 @@ class LinkedVARs:
     Attributes
     ----------
     free : list
-        The variables that the priors depend on.
+        The variables that the priors and the volatilities depend on.
     roles : list of dict
         The names of each VAR's own variables, by role.
     names : set of str
@@ -33,6 +44,8 @@ class LinkedVARs:
     terms, outside_terms, prior_terms : list of Term
         All the model's terms but the VARs' own; those that read these VARs or their shocks; and the
         others that read the variables of the priors.
+    blocks : dict of str to set of str
+        The names of the `free` variables, by the part of the model whose move samples them.
     marks : list of str
         The statistics that say what informs these VARs.
     """
@@ -50,6 +63,9 @@ class LinkedVARs:
         self.is_custom = isinstance(components[0].prior, CustomPrior)
         for component in components:
             self._check(component)
+        pairs = [(own.reduced, prior_inputs(model, own)) for own in components]
+        self.blocks = find_blocks(model, pairs)
+        self.has_nuts = self.is_custom or bool(self.blocks["given"])
 
     def _check(self, component: Component) -> None:
         name, inputs = component.reduced.name, prior_inputs(self.model, component)
@@ -62,9 +78,9 @@ class LinkedVARs:
             )
         if isinstance(component.prior, CustomPrior) != self.is_custom:
             raise NotImplementedError(
-                f"The VARs {self.components[0].reduced.name!r} and {name!r} have a svar.Minnesota "
-                "and a svar.CustomPrior that share a variable, which is not supported. Write both "
-                "as a svar.CustomPrior."
+                f"The VARs {self.components[0].reduced.name!r} and {name!r} have a conjugate "
+                "prior, such as svar.Minnesota, and a svar.CustomPrior that share a variable, "
+                "which is not supported. Write both as a svar.CustomPrior."
             )
         if self.is_custom and (single := [v.name for v in self.free if v.dtype != "float64"]):
             raise NotImplementedError(
@@ -72,6 +88,34 @@ class LinkedVARs:
                 "precision, which is too coarse for the lags of a VAR. Leave PyTensor's floatX at "
                 '"float64".'
             )
+
+
+def find_blocks(
+    model: Any, inputs: Iterable[tuple[ReducedForm, Sequence[Any]]]
+) -> dict[str, set[str]]:
+    """Name the variables behind the `inputs` of some VARs, by the block that each belongs to."""
+    graphs: dict[str, list[Any]] = {block: [] for block in _BLOCKS}
+    for reduced, own in inputs:
+        prior, settings = reduced.split_inputs(own)
+        graphs["prior"] += filter(is_symbolic, prior)
+        slots = reduced.design.volatility.slots if reduced.design.volatility else ()
+        for slot, graph in zip(slots, settings, strict=True):
+            graphs[kind_of(slot).block] += [graph] if is_symbolic(graph) else []
+
+    owners: dict[str, str] = {}
+    is_shared = sum(map(bool, graphs.values())) > 1
+    for block, own in graphs.items() if is_shared else ():
+        for name in reads(model, at_values(model, own)):
+            if (other := owners.setdefault(name, block)) != block:
+                raise NotImplementedError(
+                    f"The variable {name!r} sets both {_BLOCKS[other]} and {_BLOCKS[block]}, which "
+                    "is not supported. Give each a variable of its own; their priors may share one."
+                )
+    # The parents of those variables matter only through the hyperprior, which every block reads.
+    for block, own in graphs.items():
+        for name in variable_names(free_above(model, own), model) if own else ():
+            owners.setdefault(name, block)
+    return {block: {name for name in owners if owners[name] == block} for block in _BLOCKS}
 
 
 def find_links(model: Any, first: Component | None = None) -> list[LinkedVARs]:

@@ -9,13 +9,9 @@ import numpy as np
 from pymc_svar._arguments import finite_array, position
 from pymc_svar._jit import Floats
 from pymc_svar.model._pymc.tensors import as_tensor, is_symbolic
+from pymc_svar.reduced_form.autoregressions import residual_variances
 from pymc_svar.reduced_form.design import Design
-from pymc_svar.reduced_form.minnesota import (
-    ANY_SIGN,
-    MinnesotaFamily,
-    check_length,
-    residual_variances,
-)
+from pymc_svar.reduced_form.minnesota import ANY_SIGN, MinnesotaFamily, check_length
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.reduced_form.priors import ConjugatePrior, is_symmetric
 from pymc_svar.reduced_form.process import ReducedForm
@@ -47,7 +43,8 @@ class Minnesota(ConjugatePrior):
     own_lag_mean : float, dict, array_like of shape (n,) or TensorVariable
         1 suits levels and 0 growth rates. A dict maps series to values; others keep the default.
     residual_variance : float, dict, array_like of shape (n,) or TensorVariable, optional
-        The default is that of each series' least-squares AR(1), with a constant and `exog`.
+        The default is that of each series' least-squares AR(1), with a constant and `exog`. It
+        leaves out gaps, and the dates that a `volatility` absorbs.
     sum_of_coefficients : float or TensorVariable, optional
         Adds n dummy observations, by which each series' own lags sum to its `own_lag_mean` and
         its lags in other equations to zero. Smaller values impose that more firmly; 1 is usual.
@@ -129,8 +126,9 @@ class Minnesota(ConjugatePrior):
         if not (positive := fixed["residual_variance"] > 0).all():
             raise ValueError(
                 f"An AR(1), with `exog` if there is any, fits the series "
-                f"{design.series[positive.argmin()]!r} exactly, which leaves svar.Minnesota "
-                "without a scale for it. Drop it, use a longer sample, or pass `residual_variance`."
+                f"{design.series[positive.argmin()]!r} exactly or has too few observations of it, "
+                "which leaves svar.Minnesota without a scale for it. Drop it, use a longer sample, "
+                "or pass `residual_variance`."
             )
         return MinnesotaFamily(design, fixed, slots), symbols
 

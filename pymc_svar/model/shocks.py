@@ -18,7 +18,7 @@ from pymc_svar.analysis.identified import identified_set
 from pymc_svar.analysis.responses import impulse_responses
 from pymc_svar.analysis.sampler_check import SamplerCheck, check_sampler
 from pymc_svar.analysis.structural import shock_series, structural_equation
-from pymc_svar.analysis.trace import read_draws
+from pymc_svar.analysis.trace import read_draws, read_settings
 from pymc_svar.cone.bounds import choose_bounder
 from pymc_svar.cone.sampling import choose_sampler
 from pymc_svar.model._pymc.tensors import form_tensor
@@ -26,7 +26,7 @@ from pymc_svar.model._pymc.variables import add_variable, current_model, reserve
 from pymc_svar.model.assembly import search_without_restrictions
 from pymc_svar.model.component import SHOCK_ROLES
 from pymc_svar.model.emptiness import check_robust, empty_probability
-from pymc_svar.model.stamp import check_stamp, stamp_shocks
+from pymc_svar.model.stamp import check_stamps, stamp_shocks
 from pymc_svar.model.var import VAR
 from pymc_svar.restrictions.forms import Form, Ratio, Restriction
 from pymc_svar.restrictions.identification import identify
@@ -116,7 +116,7 @@ class Shocks:
         model.add_coords({basis: reduced.design.series, shock: identification.names})
         self._var, self._model, component = var, model.root, var._component
         component.identify(identification)
-        parents = [getattr(var, field.variable) for field in reduced.fields]
+        parents = list(var._variables.values())
         self.Q = add_variable(model, name, "Q", component, (basis, shock), parents)
         # As a pm.Deterministic, L Q would cost more per draw than the sampler itself.
         dims = (f"{var.name}_series", shock)
@@ -244,7 +244,7 @@ class Shocks:
         xarray.DataArray, dims (chain, draw, shock, series, date)
             At every date after the first `lags`. Summed over ``shock``, it gives the data.
             Unnamed shocks, if there are any, are pooled as ``"other"``. ``"baseline"`` is the
-            path without shocks, which the initial values, the constant and `exog` give.
+            path without shocks, which the initial values and the other regressors give.
 
         See Also
         --------
@@ -264,6 +264,8 @@ class Shocks:
 
     def shock_series(self, idata: Any) -> xr.DataArray:
         """Return the value of each named shock at each date, in standard deviations.
+
+        Under a `volatility` those are of a typical date, so the values include the scale.
 
         Parameters
         ----------
@@ -341,12 +343,14 @@ class Shocks:
         conditions : dict or pandas.DataFrame, optional
             Paths that some series must follow, in the data's units. A path is a list from the
             first step on, or a dict or a Series by date; None and NaN leave a date free. The
-            conditions inform the future shocks, but not the parameters.
+            conditions inform the future shocks, but neither the parameters nor future scales.
         driven_by : str or list of str, optional
             The named shocks that deliver the conditions, while all others keep their usual
             distribution. By default every shock does, and the identification plays no part.
         exog : pandas.DataFrame, pandas.Series, dict or array_like, optional
-            The future of the VAR's `exog`: by name and date, or as an array (steps, columns).
+            The future of the VAR's `exog`: by name and date, or as an array (steps, columns). One
+            number holds for every step, as in ``{"crisis": 0}``. A trend, seasons and the lags of
+            `exog` continue by themselves.
         noise : bool
             If false, give the expected path at each draw, leaving out the randomness of future
             shocks. Bands then show only the uncertainty about the parameters.
@@ -377,8 +381,9 @@ class Shocks:
         >>> paths.sel(series="prices", date=81).values[0, :3]
         array([1., 1., 1.])
         """
-        rng = np.random.default_rng(random_seed)
-        return forecast(self._draws(idata), steps, conditions, driven_by, exog, noise, rng)
+        draws, rng = self._draws(idata), np.random.default_rng(random_seed)
+        settings = read_settings(idata, self._reduced)
+        return forecast(draws, steps, conditions, driven_by, exog, noise, rng, settings)
 
     def identified_set(
         self,
@@ -561,10 +566,7 @@ class Shocks:
             rows = rows_at(target.program, phi)[0, :, target.size :]
             inside = self._identification.set_at(phi).spaces[column].T @ rows
             check_divisor(inside, np.linalg.norm(rows, axis=0), target.name)
-        var = self._var
-        return form_tensor(
-            target, var.B, var.Sigma, getattr(var, "g", None), self.impact[:, column]
-        )
+        return form_tensor(target, self._var._variables, self.impact[:, column])
 
     def empty_probability(self, idata: Any) -> float:
         """Return the posterior probability that the identified set is empty.
@@ -602,8 +604,7 @@ class Shocks:
 
     def _draws(self, idata: Any) -> Draws:
         draws = read_draws(idata, self._reduced, self.name, self._identification.names)
-        for stamp in self._stamps:
-            check_stamp(idata, stamp)
+        check_stamps(idata, *self._stamps)
         return draws
 
     def _draws_for(self, idata: Any, form: Form | Ratio) -> Draws:

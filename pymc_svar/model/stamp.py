@@ -8,7 +8,7 @@ import hashlib
 import inspect
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,7 +46,7 @@ def stamp_var(model: Any, name: str, design: Design, prior: object, stable: bool
     variables = " and ".join(field.variable for field in fields_of(design))
     settings = {"prior": type(prior).__name__, "stable": bool(stable), "variables": variables}
     fingerprint = {
-        "settings": settings | _hyperparameters(prior),
+        "settings": settings | _hyperparameters(prior) | _latent_settings(design),
         "rows": len(design.calendar.index),
         "dates": [d.isoformat() if isinstance(d, pd.Timestamp) else float(d) for d in dates],
         "columns": {label: _sums(values, weights) for label, values in _columns(design)},
@@ -69,13 +69,16 @@ def stamp_shocks(
     return var, _record(model, name, var.design, fingerprint)
 
 
-def check_stamp(idata: Any, stamp: Stamp) -> None:
-    """Refuse a trace that bears another stamp. One from before there were stamps passes."""
+def check_stamps(idata: Any, *stamps: Stamp) -> None:
+    """Refuse a trace that bears other stamps. One from before there were stamps passes."""
     fixed = read_group(idata, "constant_data")
-    if fixed is None or f"{stamp.name}_format" not in fixed:
-        return
-    saved = fixed[f"{stamp.name}_format"]
-    if (version := int(saved.values.max())) > FORMAT_VERSION:
+    for stamp in stamps:
+        if fixed is not None and f"{stamp.name}_format" in fixed:
+            _check_stamp(fixed.variables, stamp)
+
+
+def _check_stamp(saved: Mapping[Any, Any], stamp: Stamp) -> None:
+    if (version := int(saved[f"{stamp.name}_format"].values.max())) > FORMAT_VERSION:
         raise ValueError(
             f"The trace has format {version}, and this release of pymc_svar reads formats up to "
             f"{FORMAT_VERSION}. Upgrade pymc_svar."
@@ -99,9 +102,13 @@ def _record(model: Any, name: str, design: Design, fingerprint: dict[str, Any]) 
 
 def _columns(design: Design) -> Iterator[tuple[str, Floats]]:
     """Yield the columns of numbers that the user gave, as far as the VAR uses them."""
-    n, lags = len(design.series), design.lags
+    n, lags, given = len(design.series), design.lags, design.gaps.given
+    if design.volatility and design.volatility.sources:
+        yield "known scales", design.volatility.known
+    for i in np.flatnonzero(np.isnan(given).any(axis=0)):
+        yield f"coverage of the series '{design.series[i]}'", np.isfinite(given[:, i]) * 1.0
     for kind, names, values in (
-        ("series", design.series, design.all_rows()),
+        ("series", design.series, np.nan_to_num(given)),
         ("regressor", design.regressors[n * lags :], design.x[:, n * lags :]),
         ("proxy", design.proxies.names, np.nan_to_num(design.proxies.values)),
         ("coverage of the proxy", design.proxies.names, np.isfinite(design.proxies.values) * 1.0),
@@ -119,6 +126,20 @@ def _weights(rows: int) -> Floats:
 def _sums(values: Floats, weights: Floats) -> list[float]:
     # Unlike a hash, even of rounded values, sums can be compared with room for the last bits.
     return [math.fsum(own[: len(values)] * values) for own in weights]
+
+
+def _latent_settings(design: Design) -> dict[str, Any]:
+    """Return the aggregation, and the volatility's settings with their numbers to ten digits."""
+    kinds = zip(design.series, design.gaps.aggregation, strict=True)
+    settings: dict[str, Any] = {}
+    if volatility := design.volatility:
+        settings = dict.fromkeys(volatility.slots, "sampled")
+        settings |= {
+            f"{name}_start": row + design.lags for name, row in volatility.pandemics.items()
+        }
+        for name, value in volatility.fixed.items():
+            settings[name] = [float(f"{entry:.9e}") for entry in np.ravel(value)]
+    return {"aggregation": {name: kind for name, kind in kinds if kind}, "volatility": settings}
 
 
 def _hyperparameters(prior: object) -> dict[str, Any]:

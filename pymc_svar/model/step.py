@@ -16,7 +16,7 @@ from pymc_svar.model._pymc.terms import Point, other_terms
 from pymc_svar.model.assembly import Assembly, Options
 from pymc_svar.model.links import find_links
 from pymc_svar.sampling.driver import Driver
-from pymc_svar.sampling.reports import COUNTS
+from pymc_svar.sampling.reports import COUNTS, merge_stats
 
 
 class SVARStep(Step):
@@ -105,7 +105,7 @@ class SVARStep(Step):
                 f"and no others; it was given {sorted(given)} and needs {self._names}. Give none "
                 "of them to another step, and pass step=svar.SVARStep() without `vars`."
             )
-        inherited = pymc_nuts.options_of_sample() if any(own.is_custom for own in mine) else {}
+        inherited = pymc_nuts.options_of_sample() if any(own.has_nuts for own in mine) else {}
         options = Options(
             choose_sampler(method, burn_in, 1, max_proposals),
             whole_number("max_attempts", max_attempts, least=1),
@@ -140,7 +140,7 @@ class SVARStep(Step):
         for assembly, driver in zip(self._assemblies, self._drivers, strict=True):
             counts, own = assembly.advance(driver, point, self.rng, self.tune)
             if own:
-                stats = _merge(stats, own)
+                stats = merge_stats(stats, own)
             if self._count_apart or any(counts[0]):  # most draws have nothing to count
                 self._count(driver, counts, stats)
         self._last_given = self._snapshot(point)
@@ -195,14 +195,6 @@ def _nuts_options(given: Mapping[str, Any] | None) -> dict[str, Any]:
         raise ValueError(f"`target_accept` must lie between 0 and 1, not {given['target_accept']}.")
     whole_number("max_treedepth", given.get("max_treedepth", 10), least=1)
     return dict(given)
-
-
-def _merge(stats: dict[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
-    """Add a driver's statistics; of several runs of NUTS, show the one that fared worst."""
-    if "diverging" not in stats or "diverging" not in own:
-        return {**stats, **own}
-    better, worse = sorted((stats, own), key=lambda run: (run["diverging"], run["tree_size"]))
-    return {**better, **worse, "divergences": stats["divergences"] + own["divergences"]}
 
 
 register_step(SVARStep)

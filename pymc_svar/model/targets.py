@@ -1,5 +1,6 @@
 """The densities of a PyMC model, compiled into the plain functions that moves and drivers call."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,6 +17,8 @@ from pymc_svar.model._pymc.terms import (
     at_values,
     cholesky,
     gradient,
+    placeholder,
+    scale_likelihood,
     substitute,
     total,
     value_variables,
@@ -24,6 +27,7 @@ from pymc_svar.model._pymc.terms import (
 from pymc_svar.model.links import LinkedVARs
 from pymc_svar.model.priors import custom_phi
 from pymc_svar.reduced_form.phi import Phi
+from pymc_svar.reduced_form.posterior import triangular_factor
 from pymc_svar.sampling.moves.base import Slopes
 
 
@@ -44,14 +48,19 @@ class Targets:
     ) -> None:
         self._linked, self.point, model = linked, point, linked.model
         self.parameters = Parameters(model, linked.free, point)
+        self._densities: dict[str, Function] = {}
         inputs = [prior_inputs(model, component) for component in linked.components]
-        self._ends = np.cumsum([0, *map(len, inputs)])
-        values = at_values(model, [value for own in inputs for value in own])
+        values = iter(at_values(model, [value for own in inputs for value in own]))
+        inputs = [[next(values) for _ in own] for own in inputs]
         self.outside_terms = linked.outside_terms if with_outside else []
         if linked.is_custom:
-            self._compile_custom(values, options)
-        elif values:
-            self._inputs = Function(model, [total(linked.prior_terms), *values], options)
+            self._compile_custom([matrix for own in inputs for matrix in own[:2]], options)
+            inputs = [own[2:] for own in inputs]
+        self._ends = np.cumsum([0, *map(len, inputs)]).tolist()
+        if flat := [value for own in inputs for value in own]:
+            self._inputs = Function(model, [total(linked.prior_terms), *flat], options)
+        if linked.blocks["given"]:
+            self._compile_scales(inputs, options)
         if self.outside_terms:
             logp = total(self.outside_terms)
             try:
@@ -61,20 +70,25 @@ class Targets:
             self._outside = Function(model, [logp, *slopes], options)
 
     def hyperprior(self, parameters: Floats) -> tuple[float, list[list[Floats]]]:
-        """Return the log prior of the parameters, and the inputs of each Minnesota prior."""
+        """Return the log prior of the parameters, and each VAR's inputs but for custom matrices."""
+        if not self._ends[-1]:
+            return 0.0, [[] for _ in self._linked.components]
         logp, *values = self._inputs(self._at(parameters))
-        return float(logp), [values[a:b] for a, b in zip(self._ends, self._ends[1:], strict=False)]
+        return float(logp), [values[a:b] for a, b in itertools.pairwise(self._ends)]
 
     def custom_phis(self, parameters: Floats) -> list[Phi]:
         """Return the B and Sigma that each custom prior gives."""
-        values = self._inputs(self._at(parameters))
+        values = self._matrices(self._at(parameters))
         pairs = zip(values[::2], values[1::2], self._linked.components, strict=True)
         return [custom_phi(B, Sigma, component.reduced) for B, Sigma, component in pairs]
 
-    def custom_density(self, parameters: Floats) -> tuple[float, Floats]:
-        """Return the log posterior without restrictions, and its gradient."""
+    def density(
+        self, block: str, parameters: Floats, held: Sequence[Floats | None]
+    ) -> tuple[float, Floats]:
+        """Return the log posterior without restrictions of a `block` for NUTS, and its gradient."""
+        point = self._at(parameters) | {_held(j): own for j, own in enumerate(held)}
         with np.errstate(all="ignore"):
-            logp, *slopes = self._density(self._at(parameters))
+            logp, *slopes = self._densities[block](point)
         slope = self.parameters.join(slopes)
         if np.isfinite(logp) and np.isfinite(slope).all():
             return float(logp), slope
@@ -97,23 +111,47 @@ class Targets:
         smooth = [term for term in self.outside_terms if self._suits_nuts(term)]
         self.outside_terms = [term for term in self.outside_terms if term not in smooth]
         logp = total([*linked.prior_terms, *smooth])
-        for own, B, Sigma in zip(linked.components, matrices[::2], matrices[1::2], strict=True):
-            logp += var_likelihood(own.reduced.design, B, Sigma)
-        logp = substitute(model, logp, self._expressions)
+        held = []
+        for j, (B, Sigma) in enumerate(zip(matrices[::2], matrices[1::2], strict=True)):
+            reduced = linked.components[j].reduced
+            if reduced.design.is_fixed:
+                upper = triangular_factor(reduced.blank.regression(reduced.design))
+            else:
+                held.append(upper := placeholder(_held(j), 2))
+            logp += var_likelihood(reduced.design, upper, B, Sigma)
+        self._compile_density("prior", substitute(model, logp, self._expressions), held, options)
+        self._matrices = Function(model, matrices, options)
+
+    def _compile_scales(self, inputs: Sequence[Sequence[Any]], options: Mapping[str, Any]) -> None:
+        logp, held = total(self._linked.prior_terms), []
+        for j, component in enumerate(self._linked.components):
+            reduced, volatility = component.reduced, component.reduced.design.volatility
+            if volatility and volatility.has("given_scale"):
+                scale = reduced.split_inputs(inputs[j])[1][volatility.slots.index("given_scale")]
+                held.append(squares := placeholder(_held(j), 1))
+                logp += scale_likelihood(squares, len(reduced.design.series), scale)
+        self._compile_density("given", logp, held, options)
+
+    def _compile_density(
+        self, block: str, logp: Any, held: Sequence[Any], options: Mapping[str, Any]
+    ) -> None:
+        model, name = self._linked.model, self._linked.components[0].reduced.name
         try:
-            slopes = gradient(model, logp, self.parameters.names)
+            slopes = gradient(model, logp, self._names_in(block))
         except NO_GRADIENT as error:
             raise NotImplementedError(
-                f"NUTS cannot sample the prior of the VAR {linked.components[0].reduced.name!r}, "
-                "since it or a term that depends on its variables has no gradient. Write them "
-                "with PyMC's and PyTensor's differentiable operations."
+                f"NUTS cannot sample the {'prior' if block == 'prior' else 'volatility'} of the "
+                f"VAR {name!r}, since it or a term that depends on its variables has no gradient. "
+                "Write them with PyMC's and PyTensor's differentiable operations."
             ) from error
-        self._inputs = Function(model, matrices, options)
-        self._density = Function(model, [logp, *slopes], options)
+        self._densities[block] = Function(model, [logp, *slopes], options, held)
+
+    def _names_in(self, block: str) -> list[str]:
+        return [name for name in self.parameters.names if name in self._linked.blocks[block]]
 
     def _suits_nuts(self, term: Term) -> bool:
         ours = term.reads & self._linked.names
-        if ours - self._linked.parameter_names - self._expressions.keys():
+        if ours - self._linked.blocks["prior"] - self._expressions.keys():
             return False
         try:
             gradient(self._linked.model, term.logp, sorted(ours))
@@ -131,4 +169,8 @@ class Targets:
             if "Q" in roles:
                 root = cholesky(expressions[roles["Sigma"]])
                 expressions[roles["impact"]] = root @ values[roles["Q"]]
-        return gradient(model, substitute(model, logp, expressions), self.parameters.names)
+        return gradient(model, substitute(model, logp, expressions), self._names_in("prior"))
+
+
+def _held(var: int) -> str:
+    return f"svar::held::{var}"

@@ -1,21 +1,34 @@
 """The reduced-form VAR as a component of a PyMC model."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import pymc as pm
+import xarray as xr
 
 from pymc_svar._arguments import flag
+from pymc_svar.analysis.completed import completed
+from pymc_svar.analysis.trace import read_draws
 from pymc_svar.model._pymc.components import check_parents
-from pymc_svar.model._pymc.tensors import is_symbolic, residual_tensor
+from pymc_svar.model._pymc.observed import observe
+from pymc_svar.model._pymc.tensors import is_symbolic
 from pymc_svar.model._pymc.variables import add_variable, current_model, reserve
 from pymc_svar.model.component import Component, Prior
+from pymc_svar.model.links import find_blocks
 from pymc_svar.model.priors import CustomPrior, Minnesota
-from pymc_svar.model.stamp import stamp_var
-from pymc_svar.reduced_form.design import Design, build_design
+from pymc_svar.model.stamp import check_stamps, stamp_var
+from pymc_svar.model.volatility import read_volatility
+from pymc_svar.reduced_form.autoregressions import warn_of_dominant_dates
+from pymc_svar.reduced_form.design import Design, build_design, check_gaps_are_tied
 from pymc_svar.reduced_form.phi import Phi, fields_of
-from pymc_svar.reduced_form.priors import ConjugatePrior, Diffuse, Jeffreys, warn_of_shrinkage
+from pymc_svar.reduced_form.priors import (
+    ConjugatePrior,
+    Diffuse,
+    Jeffreys,
+    check_collapse,
+    warn_of_shrinkage,
+)
 from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.reduced_form.proxies import proxy_strength, proxy_windows, warn_of_weak_proxies
 
@@ -26,21 +39,21 @@ class VAR:
     Declare it inside ``with pm.Model():``. It adds ``{name}_B`` of shape (n, k) and
     ``{name}_Sigma`` of shape (n, n) to the model, and the data as the observed ``{name}_y`` of
     shape (T, n). The k regressors are every series at lag 1, then at lag 2, and so on; then the
-    constant; then `exog`.
+    constant, the trend and the seasons; then `exog`, and its lags.
 
     Parameters
     ----------
     name : str
         Prefix of the variables and dims in the trace.
     data : pandas.DataFrame or array_like, shape (rows, n)
-        A column for each series, oldest row first, without gaps. A DataFrame may have its dates
+        A column for each series, oldest row first. A DataFrame may have its dates
         in its index or in one date column, or have none; see docs/data.md. The data are copied.
     lags : int
         The first `lags` rows serve only as initial values.
     constant : bool
         Whether each equation has an intercept.
     exog : pandas.DataFrame, pandas.Series or array_like, optional
-        Further regressors, which enter without lags. A pandas object is aligned by its index; an
+        Further regressors. A pandas object is aligned by its index; an
         array needs one row for each row of `data`.
     proxies : pandas.DataFrame, pandas.Series or array_like, optional
         External instruments, for `proxy` and `instrumented_by`. They are aligned like `exog`, and
@@ -53,6 +66,23 @@ class VAR:
     stable : bool
         Discard draws with a root on or outside the unit circle. They are counted in
         ``sample_stats.unstable_draws``.
+    volatility : Pandemic, StudentT, StochasticVolatility, Series, expression or list, optional
+        A scale s_t that multiplies the errors of all series at each date; it adds ``{name}_scale``
+        of shape (T,). A Series gives known scales, and a PyMC expression of shape (rows,) or (T,) a
+        model of your own. The scales in a list multiply. Responses are for ``s_t = 1``. By default
+        the scale is constant, with a warning if a few dates dominate; ``"constant"`` gives none.
+    missing : {"raise", "impute"}
+        Whether to refuse NaN in `data`, or to draw those values with the rest as ``{name}_gaps``.
+    aggregation : dict of str to {"mean", "sum", "last", "growth"}, optional
+        The quarterly series of a monthly VAR, and how a quarter is made of its months. Give each
+        value in its quarter's last month. ``"growth"`` is for the change in the log of a quarterly
+        mean or sum, and makes the series a monthly change in the same units.
+    trend : bool
+        Whether each equation has a linear trend, which is 1 at the first date after the lags.
+    seasonal : bool
+        Whether it has a dummy for each month or quarter, but for the first if there is a constant.
+    exog_lags : int
+        The number of lags of `exog` that enter too; at most `lags`.
 
     Attributes
     ----------
@@ -64,6 +94,8 @@ class VAR:
         ``y_t - B x_t`` at each date after the first `lags`.
     g : TensorVariable
         Only with `proxies`.
+    scale : TensorVariable, shape (T,)
+        Only with a `volatility`.
 
     See Also
     --------
@@ -100,42 +132,96 @@ class VAR:
         proxies: Any = None,
         prior: ConjugatePrior | CustomPrior | None = None,
         stable: bool = False,
+        volatility: Any = None,
+        missing: str = "raise",
+        aggregation: Mapping[str, str] | None = None,
+        trend: bool = False,
+        seasonal: bool = False,
+        exog_lags: int = 0,
     ) -> None:
         model = current_model("VAR")
         _check_not_symbolic(data=data, exog=exog, proxies=proxies)
         is_proper = not isinstance(prior, Diffuse | Jeffreys | None)
-        design = build_design(data, lags, constant, exog, proxies, is_proper)
+        design = build_design(
+            *(data, lags, constant, exog, proxies, is_proper),
+            trend=trend,
+            seasonal=seasonal,
+            exog_lags=exog_lags,
+            missing=missing,
+            aggregation=aggregation,
+        )
+        declared = read_volatility(volatility, name, design)
+        self._volatility = declared.parts if declared else []
+        design = replace(design, volatility=declared.volatility) if declared else design
         fields, coords = fields_of(design), design.coords()
         dims = dict.fromkeys([*(dim for field in fields for dim in field.dims), "date"])
-        self.name = reserve(model, name, [*sorted(field.variable for field in fields), *dims, "y"])
+        added = [*sorted(field.variable for field in fields), *dims, "y"]
+        self.name = reserve(model, name, [*added, *(declared.names() if declared else ())])
         self._prior = Diffuse() if prior is None else prior
         bound, inputs = _bind_prior(self._prior, design)
         check_parents(model.root, inputs)
         stable = flag("stable", stable)
         self._reduced = ReducedForm(self.name, design, stable, proxy_windows(design))
+        if declared:
+            check_parents(model.root, symbols := list(declared.symbols.values()), "volatility")
+            find_blocks(model.root, [(self._reduced, [*inputs, *symbols])])
         self._component = Component(self._reduced, bound)
-        warn_of_weak_proxies(design, self._mean())
-        if prior is None:
-            warn_of_shrinkage(self.name, design)
+        if declared and isinstance(self._prior, Diffuse):
+            check_collapse(self.name, design, declared.least_dof())
+        self._warn(prior, volatility)
         self._stamp = stamp_var(model, name, design, self._prior, stable)
 
         model.add_coords({f"{self.name}_{dim}": coords[dim] for dim in dims})
+        settings = declared.add_variables(model, name) if declared else []
+        self._variables: dict[str, Any] = {}
         for field in fields:
-            parents = [getattr(self, parent) for parent in field.parents]
-            parents += inputs if field.variable in ("Sigma", "B") else []
+            parents = [self._variables[parent] for parent in field.parents]
+            parents += [*inputs, *settings] if field.variable in ("Sigma", "B") else []
             own = [f"{self.name}_{dim}" for dim in field.dims]
             variable = add_variable(model, name, field.variable, self._component, own, parents)
-            setattr(self, field.variable, variable)
-        fitted = pm.math.dot(np.array(design.x), self.B.T)
-        rows = f"{self.name}_date", f"{self.name}_series"
-        pm.MvNormal(f"{name}_y", fitted, self.Sigma, observed=np.array(design.y), dims=rows)
-        self.residuals = residual_tensor(self.B, design.y, design.x)
+            self._variables[field.variable] = variable
+            if field.variable in ("B", "Sigma", "g", "scale"):
+                setattr(self, field.variable, variable)
+        self.residuals = observe(name, self._reduced, self._variables, settings)
+
+    def completed(self, idata: Any) -> xr.DataArray:
+        """Return the data with their gaps filled, at each draw.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            A trace of this model, or draws from it; see `Shocks`.
+
+        Returns
+        -------
+        xarray.DataArray, dims (chain, draw, series, date)
+            At every row of the data. A series under `aggregation` has its monthly values.
+
+        See Also
+        --------
+        plot_completed
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, pymc as pm, pymc_svar as svar
+        >>> values = np.random.default_rng(0).normal(size=(80, 2))
+        >>> data = pd.DataFrame(values, columns=["output", "prices"])
+        >>> data.loc[79, "output"] = np.nan
+        >>> with pm.Model():
+        ...     var = svar.VAR("var", data, lags=1, missing="impute")
+        ...     idata = pm.sample(100, tune=10, chains=1, quiet=True)
+        >>> var.completed(idata).sel(series="output", date=79).shape
+        (1, 100)
+        """
+        draws = read_draws(idata, self._reduced)
+        check_stamps(idata, self._stamp)
+        return completed(draws)
 
     def proxy_strength(self) -> pd.DataFrame:
         """Report how strongly each proxy is related to the residuals, at the posterior mean of B.
 
-        Under a prior with PyMC variables in it, B is instead that of least squares, with a very
-        slight shrinkage.
+        Where that has no closed form, B is instead that of least squares, with a very slight
+        shrinkage. Dates with gaps are left out, and under a `volatility` outliers are scaled down.
 
         Returns
         -------
@@ -166,10 +252,18 @@ class VAR:
         """
         if not self._reduced.windows:
             raise ValueError("The VAR has no proxies. Pass them as svar.VAR(..., proxies=...).")
-        return proxy_strength(self._reduced.design, self._mean())
+        mean = Phi(B=self._component.fit_for_checks.mean[None])
+        return proxy_strength(self._reduced.design, mean, self._reduced.rough_scale)
 
-    def _mean(self) -> Phi:
-        return Phi(B=self._component.fit_for_checks.mean[None])
+    def _warn(self, prior: object, volatility: object) -> None:
+        """Warn of what can mislead, unless the user chose it."""
+        design = self._reduced.design
+        if self._reduced.windows:
+            warn_of_weak_proxies(self.proxy_strength())
+        if prior is None:
+            warn_of_shrinkage(self.name, design)
+        if volatility is None:
+            warn_of_dominant_dates(self.name, design)
 
     def __repr__(self) -> str:
         design = self._reduced.design
@@ -177,10 +271,13 @@ class VAR:
         terms = ", ".join([lags, *design.regressors[design.lags * len(design.series) :]])
         if design.proxies.names:
             terms += f"; proxies: {', '.join(design.proxies.names)}"
+        options = [repr(self._prior), *self._volatility]
+        options += [f"{len(design.gaps):,} gaps"] if design.gaps else []
+        options += ["stable"] if self._reduced.stable else []
         return (
             f"VAR {self.name!r}: {', '.join(design.series)}; {terms}; "
             f"{design.label(0)} to {design.calendar.label(-1)} ({len(design.y)} dates); "
-            f"{self._prior!r}{'; stable' if self._reduced.stable else ''}"
+            f"{'; '.join(options)}"
         )
 
 
@@ -204,6 +301,7 @@ def _bind_prior(prior: object, design: Design) -> tuple[Prior, list[Any]]:
             f"svar.Minnesota(...) or svar.CustomPrior(...), not {prior!r}."
         )
     if isinstance(prior, Minnesota):
+        check_gaps_are_tied(design)
         family, symbols = prior._split(design)
         if symbols:
             return family, symbols

@@ -58,8 +58,8 @@ def propagate_draws(B: Floats, lags: int, impact: Floats, out: Floats) -> None:
 def simulate(B: Floats, lags: int, inputs: Floats, start: Floats | float = 0.0) -> Floats:
     """Return the paths ``y_t = the lags' effect + inputs_t``, shaped like `inputs`.
 
-    `inputs` is (draws, paths, dates, n), and `start` (lags, n) holds the rows before the first
-    date, oldest first.
+    `inputs` is (draws, paths, dates, n), and `start` (..., lags, n) holds the rows before the
+    first date, oldest first.
     """
     draws, count, dates, n = inputs.shape
     oldest_first = B[:, :, : n * lags].reshape(draws, n, lags, n)[:, :, ::-1]

@@ -29,35 +29,30 @@ class Posterior(NamedTuple):
     dof: float
 
 
-def conjugate_posterior(design: Design, prior: ConjugatePrior) -> Posterior:
-    """Update `prior` by one QR of ``[x y]``; ``x'x`` would square a large condition number."""
+def conjugate_posterior(design: Design, prior: ConjugatePrior, phi: Phi | None = None) -> Posterior:
+    """Update `prior` by one QR of ``[x y]``; ``x'x`` would square a large condition number.
+
+    `phi` gives the scale and the gaps, if there are any.
+    """
     rows, dof = prior._augment(design)
-    upper = triangular_factor(np.vstack([np.hstack([design.x, design.y]), rows]))
+    upper = triangular_factor(np.vstack([(Phi() if phi is None else phi).regression(design), rows]))
     return from_factor(upper, len(design.regressors), dof)
 
 
-def proper_prior(design: Design, prior: ConjugatePrior) -> Posterior | None:
-    """Return `prior` itself in the same form, or None if it is improper."""
-    rows, dof = prior._augment(design)
-    if not len(rows):
-        return None
-    return from_factor(triangular_factor(rows), len(design.regressors), dof - len(design.y))
-
-
-def ridge_fit(design: Design) -> Posterior:
+def ridge_fit(design: Design, scale: Floats) -> Posterior:
     """Fit the VAR without the user's prior, shrunk just enough to exist for any data.
 
     It serves checks and initial values where the posterior has no closed form. No draw in a trace
     comes from it.
     """
     (T, n), k = design.y.shape, len(design.regressors)
-    changes = np.sqrt(np.mean((design.y - design.x[:, :n]) ** 2, axis=0))
+    columns = np.hstack([design.x, design.y]) / scale[:, None]
+    changes = np.sqrt(np.mean((columns[:, k:] - columns[:, :n]) ** 2, axis=0))
     others = np.abs(design.x[:, n * design.lags :]).max(axis=0) / T
     sizes = np.concatenate([np.tile(changes, design.lags), others, changes])
     rows = np.diag(np.where(sizes > 0, sizes, 1.0))
     rows[:n, k:] = rows[:n, :n]  # towards a random walk
-    upper = triangular_factor(np.vstack([np.hstack([design.x, design.y]), rows]))
-    return from_factor(upper, k, T + n)
+    return from_factor(triangular_factor(np.vstack([columns, rows])), k, T + n)
 
 
 def triangular_factor(rows: Floats) -> Floats:

@@ -131,6 +131,27 @@ def warn_of_shrinkage(name: str, design: Design) -> None:
         )
 
 
+def check_collapse(name: str, design: Design, least_dof: float | None) -> None:
+    """Refuse or warn where `Diffuse` can drive Sigma to zero, since the scales make up for it.
+
+    B can fit k dates exactly, and this prior rewards that by the n k-th power of Sigma's size.
+    Under t errors each other date costs only the power `dof`, whose least value may be known.
+    """
+    (T, k), n = design.x.shape, len(design.series)
+    if not (design.has("dof") or design.has("persistence")):
+        return
+    ratio = n * k / ((least_dof or 2.0) * (T - k))
+    cause = (
+        f"Under svar.Diffuse(), the default prior, the VAR {name!r} can fit some dates exactly and "
+        f"give them scales near zero, since it has {n * k:,} coefficients for {T} dates."
+    )
+    remedy = "Pass prior=svar.Minnesota() or svar.Jeffreys()."
+    if least_dof and ratio >= 1:
+        raise ValueError(f"{cause} Its posterior does not exist. {remedy}")
+    if ratio >= 0.5:
+        warn(f"{cause} That can shrink every response towards zero. {remedy}")
+
+
 def is_symmetric(matrix: Floats) -> bool:
     """Whether a covariance is symmetric but for rounding error, whatever its units."""
     spread = np.sqrt(np.abs(np.diag(matrix)))

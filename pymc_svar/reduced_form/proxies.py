@@ -23,17 +23,16 @@ _COLUMNS = ["observations", "nonzero", "series", "F", "robust_F", "r_squared", "
 
 
 class Window(NamedTuple):
-    """The `proxies` that are observed at the same `dates`, out of the VAR's `all_dates`.
+    """The `proxies` that are observed at the same `dates`, none of which has a gap.
 
     `rows` have the cross products of ``[x y proxies]`` over those dates, less their means, and
-    `whole` those of ``[x y]`` over all dates. An error in B moves each of the `rows` independently,
-    with a variance of its `leverage` times Sigma. `sizes` count the standard normals behind g:
-    those of the regression's slopes, of its errors' covariance, and of the window's own Sigma.
+    `whole` those of ``[x y]`` over all dates without a gap. An error in B moves each of the `rows`
+    independently, with a variance of its `leverage` times Sigma. `sizes` count the standard normals
+    behind g: those of the regression's slopes, of its errors' covariance, and of its own Sigma.
     """
 
     proxies: Integers
     dates: int
-    all_dates: int
     rows: Floats
     leverage: Floats
     whole: Floats
@@ -48,14 +47,16 @@ def proxy_windows(design: Design) -> tuple[Window, ...]:
             f"`proxies` has {len(table.names)} columns, and a VAR takes at most {MOST_PROXIES}. "
             "Pass only those that the restrictions use."
         )
-    groups: dict[bytes, list[int]] = {}
-    for j, values in enumerate(table.values.T):
-        groups.setdefault(np.isfinite(values).tobytes(), []).append(j)
-
-    windows = []
-    for members in groups.values():
-        dates = np.isfinite(table.values[:, members[0]])
+    for members, dates in _groups(design):
         names, least = [table.names[j] for j in members], n + len(members) + 3
+        if dates.sum() < least <= np.isfinite(table.values[:, members[0]]).sum():
+            worst = design.series[np.bincount(design.gaps.series).argmax()]
+            raise ValueError(
+                f"The proxy {names[0]!r} needs {least} dates at which the VAR has no gap, in its "
+                f"values or in their lags, and has {dates.sum()}. A filled-in value knows nothing "
+                f"of the proxy, and would pull its effect towards zero. Drop {worst!r}, which has "
+                "most gaps, or use a series that is observed at each date."
+            )
         if dates.sum() < least:
             raise ValueError(
                 f"The proxy {names[0]!r} is observed at {dates.sum()} of the VAR's dates, "
@@ -66,18 +67,39 @@ def proxy_windows(design: Design) -> tuple[Window, ...]:
         for name, spread in zip(names, np.ptp(values, axis=0), strict=True):
             if spread == 0:
                 raise ValueError(f"The proxy {name!r} is constant where it is observed. Drop it.")
-        if culprits := list_dependent(_centred(values), names):
+        if culprits := list_dependent(values - values.mean(axis=0), names):
             raise ValueError(f"The proxies {culprits} are collinear. Drop one of them.")
-        regression, p = np.hstack([design.x, design.y]), len(members)
-        rows, leverage = _by_leverage(design.x, dates, np.hstack([regression[dates], values]))
-        whole = triangular_factor(_centred(regression))
+    return scaled_windows(design, np.ones(len(design.y)))
+
+
+def scaled_windows(design: Design, scale: Floats) -> tuple[Window, ...]:
+    """Return the windows with each date divided by its `scale` (T,), the proxies' values too."""
+    windows, (n, k) = [], (len(design.series), len(design.regressors))
+    complete, weights = design.complete, 1 / scale[design.complete, None]
+    for members, dates in _groups(design):
+        regression, p = np.hstack([design.x, design.y])[complete], len(members)
+        varies, own = np.ptp(regression[:, :k], axis=0) > 0, dates[complete]
+        regression = _centred(regression * weights, weights)
+        proxies = design.proxies.values[dates][:, members] * weights[own]
+        columns = _centred(np.hstack([regression[own], proxies]), weights[own])
+        x = regression[:, :k][:, varies]
+        basis = _centred(linalg.orth(x / np.linalg.norm(x, axis=0))[own], weights[own])
         sizes = n * p, p * (p + 1) // 2, 0 if dates.all() else n * (n + 1) // 2
-        counts = int(dates.sum()), len(dates)
-        windows.append(Window(np.array(members), *counts, rows, leverage, whole, sizes))
+        whole = triangular_factor(regression)
+        windows.append(Window(members, int(own.sum()), *_by_leverage(basis, columns), whole, sizes))
     return tuple(windows)
 
 
-def proxy_covariances(windows: tuple[Window, ...], phi: Phi) -> Floats:
+def _groups(design: Design) -> list[tuple[Integers, np.ndarray]]:
+    """List the proxies that are observed together, and at which of the dates without a gap."""
+    observed = np.isfinite(design.proxies.values).T & design.complete
+    groups: dict[bytes, list[int]] = {}
+    for j, dates in enumerate(observed):
+        groups.setdefault(dates.tobytes(), []).append(j)
+    return [(np.array(members), observed[members[0]]) for members in groups.values()]
+
+
+def proxy_covariances(design: Design, windows: tuple[Window, ...], phi: Phi) -> Floats:
     """Return the g (draws, n, p) that B, Sigma and the standard normal `g_errors` give.
 
     Given B, gamma holds the slopes of the proxies on the residuals, and g is Sigma gamma. Drawn
@@ -98,8 +120,8 @@ def proxy_covariances(windows: tuple[Window, ...], phi: Phi) -> Floats:
         noise = L_of_normals(noise, window.dates - 2 - n + p, of_noise)
         t_errors = of_slopes.reshape(count, n, p) @ noise.mT
         root = phi.L
-        if window.dates < window.all_dates:
-            root = _root_in_window(window, phi, factor[:, :n, :n].mT, of_Sigma)
+        if window.dates < len(design.y):
+            root = _root_in_window(design, window, phi, factor[:, :n, :n].mT, of_Sigma)
         for j, proxy in enumerate(window.proxies):
             own = _regression(columns[:, :, [*range(n), n + j]], window.leverage)
             right = own[:, :n, n] + own[:, n:, n] * t_errors[:, :, j]
@@ -123,42 +145,50 @@ def _regression(columns: Floats, leverage: Floats) -> Floats:
     return factor
 
 
-def _root_in_window(window: Window, phi: Phi, own: Floats, normals: Floats) -> Floats:
+def _root_in_window(
+    design: Design, window: Window, phi: Phi, own: Floats, normals: Floats
+) -> Floats:
     """Return a root of the residuals' covariance over a window, where `own` is their factor.
 
     The drawn Sigma is mapped by the square root of the window's sample covariance over the whole
     sample's. Then it gets the further noise that the shorter sample has.
     """
-    _, n, k = phi.B.shape
-    whole = triangular_factor(phi.residuals(window.whole[:, k:], window.whole[:, :k]).mT).mT
+    (_, n, k), T = phi.B.shape, len(design.y)
+    if design.gaps:
+        weights = 1 / phi.scale[0, :, None] if design.volatility else np.ones((T, 1))
+        residuals = _centred(phi.all_residuals(design).mT * weights, weights)
+    else:
+        residuals = phi.residuals(window.whole[:, k:], window.whole[:, :k]).mT
+    whole = triangular_factor(residuals).mT
     left, singular, _ = np.linalg.svd(np.linalg.solve(whole, own))
-    singular *= ((window.all_dates - 1) / (window.dates - 1)) ** 0.5
+    singular *= ((T - 1) / (window.dates - 1)) ** 0.5
     mapped = whole @ (left * singular[:, None]) @ left.mT @ np.linalg.solve(whole, phi.L)
-    dof = 1 / (1 / window.dates - 1 / window.all_dates)
+    dof = 1 / (1 / window.dates - 1 / T)
     return mapped @ L_of_normals(dof**0.5 * np.eye(n), dof, normals)
 
 
-def _by_leverage(x: Floats, dates: np.ndarray, columns: Floats) -> tuple[Floats, Floats]:
-    """Rotate the centred `columns`, which are at `dates`, to the axes of the hat matrix of `x`."""
-    columns, x = _centred(columns), _centred(x[:, np.ptp(x, axis=0) > 0])
-    basis = linalg.orth(x / np.linalg.norm(x, axis=0))
-    axes, spreads, _ = np.linalg.svd(_centred(basis[dates]), full_matrices=False)
+def _by_leverage(basis: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    """Rotate `columns` to the axes of the hat matrix, whose `basis` is at the same dates."""
+    axes, spreads, _ = np.linalg.svd(basis, full_matrices=False)
     along = axes.T @ columns
     rest = triangular_factor(columns - axes @ along)
     return np.vstack([along, rest]), np.append(spreads**2, np.zeros(len(rest)))
 
 
-def _centred(columns: Floats) -> Floats:
-    return columns - columns.mean(axis=0)
+def _centred(columns: Floats, ones: Floats) -> Floats:
+    """Take out the constant, whose column `ones` (rows, 1) is scaled as the `columns` are."""
+    return columns - ones * (ones.T @ columns) / np.sum(ones**2)
 
 
-def proxy_strength(design: Design, phi: Phi) -> pd.DataFrame:
-    """Tabulate the first stage of each proxy, with the residuals at one `phi`."""
+def proxy_strength(design: Design, phi: Phi, scale: Floats) -> pd.DataFrame:
+    """Tabulate each proxy's first stage, with the residuals at one `phi` over their `scale`."""
     residuals = phi.residuals(design.y, design.x)[0].T
     records = []
     for values in design.proxies.values.T:
-        dates = np.isfinite(values)
-        u, z = (array[dates] - array[dates].mean(axis=0) for array in (residuals, values))
+        dates = np.isfinite(values) & design.complete
+        weights = 1 / scale[dates, None]
+        both = _centred(np.column_stack([residuals, values])[dates] * weights, weights)
+        u, z = both[:, :-1], both[:, -1]
         count, n = u.shape
         slopes = z @ u / (z @ z)
         errors = u - np.outer(z, slopes)
@@ -175,9 +205,9 @@ def proxy_strength(design: Design, phi: Phi) -> pd.DataFrame:
     return pd.DataFrame(records, pd.Index(design.proxies.names, name="proxy"), _COLUMNS)
 
 
-def warn_of_weak_proxies(design: Design, phi: Phi) -> None:
-    """Warn of each proxy that `proxy_strength` calls weak."""
-    for row in proxy_strength(design, phi).itertuples():
+def warn_of_weak_proxies(strength: pd.DataFrame) -> None:
+    """Warn of each proxy that the table of `proxy_strength` calls weak."""
+    for row in strength.itertuples():
         if row.weak:
             warn(
                 f"The proxy {row.Index!r} is weak: its best first-stage F, for {row.series!r}, is "

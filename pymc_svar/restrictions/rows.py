@@ -27,8 +27,8 @@ class Program(NamedTuple):
 
     Row i is the sum of ``weights[j] * atom[slots[j]]`` for j from ``starts[i]`` to
     ``starts[i + 1]``. `x` (k, dates) and `y` (n, dates) hold the data at the dates in use, and
-    `subsets` the subsets in use of the VAR's `proxies`. `units` (n + proxies,) are rough sizes of
-    the residuals and of the proxies.
+    `holes` those rows of `Design.holes`. `subsets` are the subsets in use of the VAR's `proxies`.
+    `units` (n + proxies,) are rough sizes of the residuals and of the proxies.
     """
 
     starts: Integers
@@ -36,6 +36,7 @@ class Program(NamedTuple):
     weights: Floats
     x: Floats
     y: Floats
+    holes: Integers
     lags: int
     horizons: int
     long_run: bool
@@ -85,6 +86,7 @@ def compile_rows(weights: sparse.csr_array, design: Design) -> Program:
         weights=weights.data.astype(np.float64),
         x=np.ascontiguousarray(design.x[dates].T),
         y=np.ascontiguousarray(design.y[dates].T),
+        holes=design.holes[dates] if design.gaps else np.empty((0, 0), np.int64),
         lags=design.lags,
         horizons=int((atoms.max(initial=irf - 1) - irf) // n + 1),
         long_run=bool(((long_run <= atoms) & (atoms < proxy)).any()),
@@ -167,10 +169,11 @@ def rows_at(program: Program, phi: Phi) -> Floats:
     """Return the rows, as columns (draws, n, rows), at draws of phi."""
     out = np.empty((*phi.L.shape[:2], len(program.starts) - 1))
     given, size = _given_atoms(program, phi), 1 + _RESIDUAL_DOUBLES // max(program.y.size, 1)
+    holes = program.holes if program.holes.size else None
     for first in range(0, len(out), size):
         part = slice(first, first + size)
-        own = Phi(B=phi.B[part], L=phi.L[part])
-        residuals = own.residuals(program.y.T, program.x.T)
+        own = phi if size >= len(out) else phi[part]
+        residuals = own.residuals(program.y.T, program.x.T, holes)
         _build_rows(program, own.B, own.L, given[part], residuals, out[part])
     return out
 
@@ -181,6 +184,8 @@ def fields_read(program: Program) -> frozenset[str]:
     fields = {"L"}
     if dates or program.long_run or program.horizons > 1:
         fields.add("B")
+    if (program.holes >= 0).any():
+        fields.add("gaps")
     first_shock = 2 * n + program.proxies + n * len(program.subsets)
     if ((2 * n <= program.slots) & (program.slots < first_shock)).any():
         fields.add("g")
@@ -202,7 +207,7 @@ def generic_rows(program: Program) -> Floats:
     x, y = rng.normal(size=(k, dates)), rng.normal(size=(n, dates))
     g, units = rng.normal(size=(n, program.proxies)), program.units[:n, None]
     regressors = np.append(np.tile(units[:, 0], program.lags), np.ones(k - n * program.lags))
-    made_up = program._replace(x=regressors[:, None] * x, y=units * y)
+    made_up = program._replace(x=regressors[:, None] * x, y=units * y, holes=program.holes[:0])
     B, L, g = units * B / regressors, units * L, units * g * program.units[n:]
     return rows_at(made_up, Phi(B=B[None], L=L[None], g=g[None]))[0]
 

@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from pymc_svar._jit import Floats, Integers, deferred_interrupt
 from pymc_svar.cone.status import OK, OUTSIDE, STATUSES
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.sampling.moves.base import ExactMove, Move, Phis, Slopes, are_independent
-from pymc_svar.sampling.reports import COUNTED, lost, tally_of, warn_of_losses
+from pymc_svar.sampling.reports import COUNTED, lost, merge_stats, tally_of, warn_of_losses
 from pymc_svar.sampling.rotations.base import Draw, RotationPrior
 from pymc_svar.sampling.search import Search, collect
 
@@ -42,9 +43,9 @@ class State(NamedTuple):
 class Driver:
     """Samples one VAR, or several whose priors share variables, with a prior on Q for each.
 
-    Each draw runs the `moves` once. The `local_moves` follow where the priors hold Q, or where the
-    other `terms` refuse most of the former. A chain warns once it has lost `notable_losses` draws
-    of a VAR.
+    Each draw runs the `moves` in rounds, each for its `repeats`. The `local_moves` follow where the
+    priors hold Q, or where the other `terms` refuse most of the former. A chain warns once it has
+    lost `notable_losses` draws of a VAR.
     """
 
     def __init__(
@@ -89,7 +90,7 @@ class Driver:
         tally = self._tally.copy()
         self.state, rounds = self._sweep(self._weigh(before.draws), rng, tune)  # other steps moved
         values, counts = [], []
-        stats = {name: value for move in self.moves for name, value in move.stats.items()}
+        stats: dict[str, Any] = reduce(merge_stats, (move.stats for move in self.moves), {})
         for j, (prior, draw) in enumerate(zip(self.priors, self.state.draws, strict=True)):
             values.append([array[0] for array in prior.values(draw.phi, draw.Q, rng).values()])
             discards = (self._tally[j] - tally[j]) @ COUNTED
@@ -104,7 +105,9 @@ class Driver:
         (move,), (prior,) = self.moves, self.priors
         assert isinstance(move, ExactMove)
         with deferred_interrupt():
-            phi, sets = prior.draw_pairs(*move.draw_in_stages(Phi(), prior.pairs, rng), rng)
+            phi, sets = prior.draw_pairs(
+                *move.draw_in_stages(prior.reduced.blank, prior.pairs, rng), rng
+            )
         self._count(0, sets.status)
         self._tally[0, OUTSIDE] += prior.pairs - len(phi)
         return phi, *sets
@@ -146,7 +149,7 @@ class Driver:
         """
         before = state
         self._tuned_sweeps += tune
-        for i, move in enumerate(self.moves):
+        for i, move in _in_rounds(self.moves):
             state, chance = self._apply(move, state, rng, tune)
             if tune and chance is not None:
                 memory = min(self._tuned_sweeps + 10, 200)
@@ -247,6 +250,11 @@ class Driver:
             name = prior.reduced.name
             if warn_of_losses(name, prior.identification, tally, "draws in one chain"):
                 self._notable_losses[j] = math.inf
+
+
+def _in_rounds(moves: Sequence[Move]) -> Iterator[tuple[int, Move]]:
+    for number in range(max(move.repeats for move in moves)):
+        yield from ((i, move) for i, move in enumerate(moves) if number < move.repeats)
 
 
 def _share_parameters(draws: Sequence[Draw]) -> bool:

@@ -3,6 +3,9 @@
 A *tally* counts the draws by their status.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from pymc_svar._arguments import warn
@@ -32,6 +35,14 @@ def tally_of(status: Integers) -> Integers:
 def lost(tally: Integers) -> int:
     """Count the draws that were discarded without a proof that their set is empty."""
     return int(tally[UNDECIDED].sum() + tally[UNMIXED])
+
+
+def merge_stats(stats: dict[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """Add further statistics; of several runs of NUTS, show the one that fared worst."""
+    if "diverging" not in stats or "diverging" not in own:
+        return {**stats, **own}
+    better, worse = sorted((stats, own), key=lambda run: (run["diverging"], run["tree_size"]))
+    return {**better, **worse, "divergences": stats["divergences"] + own["divergences"]}
 
 
 def warn_of_empty_sets(name: str, tally: Integers) -> None:

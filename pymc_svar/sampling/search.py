@@ -45,11 +45,21 @@ class Search:
         self.kept: list[Phi | None] = [None] * len(priors)
         self._empty: list[Phi | None] = [None] * len(priors)
         self._divergences = 0
-        self._phis: Sequence[Phi] = [Phi()] * len(priors)
-        for move in () if self.is_independent else moves:
-            self._phis = move.start(self._phis, rng)
+        self._phis: Sequence[Phi] = [prior.reduced.blank for prior in priors]
+        if not self.is_independent:
+            self._start()
 
-    def draw(self, count: int) -> list[Phi]:
+    def _start(self) -> None:
+        """Start the moves; and again once gaps and scales have settled, as some adapt to those."""
+        sweeps = max(move.warm_up for move in self._moves)
+        for _ in range(2 if sweeps else 1):
+            for move in self._moves:
+                self._phis = move.start(self._phis, self._rng)
+            for _ in range(sweeps):
+                self.draw(1, tune=True)
+        self._divergences = 0
+
+    def draw(self, count: int, tune: bool = False) -> list[Phi]:
         """Run each move once. Return each VAR's phi: `count` draws of it, if those are exact."""
         phis = list(self._phis)
         batches = {}
@@ -58,7 +68,7 @@ class Search:
                 batches[move.var] = move.draw(phis[move.var], count, self._rng)
                 phis[move.var] = batches[move.var][:1]
                 continue
-            proposal = move.propose(phis, (), self._rng, False)
+            proposal = move.propose(phis, (), self._rng, tune)
             if proposal.log_ratio(()) >= -self._rng.exponential():
                 for j, candidates in proposal.candidates.items():
                     phis[j] = next(iter(candidates))[:1]

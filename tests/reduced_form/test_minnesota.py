@@ -12,13 +12,14 @@ from scipy import stats
 from support import data_file, sample, simulated
 
 import pymc_svar as svar
+from pymc_svar.reduced_form.autoregressions import residual_variances
 from pymc_svar.reduced_form.design import build_design
-from pymc_svar.reduced_form.minnesota import MinnesotaFamily, residual_variances
+from pymc_svar.reduced_form.families import FixedFamily
+from pymc_svar.reduced_form.minnesota import MinnesotaFamily
 from pymc_svar.reduced_form.posterior import (
     conjugate_posterior,
     log_density_of_B,
     log_density_of_Sigma,
-    proper_prior,
 )
 
 DATA = simulated(40)
@@ -72,7 +73,7 @@ def test_the_posterior_and_the_marginal_likelihood(dummies):
     settings = SETTINGS | dummies | {"own_lag_mean": [0, 1, 0.5, 1]}
     settings["residual_variance"] = residual_variances(design)
     family = MinnesotaFamily(design, {k: np.array(v) for k, v in settings.items()}, [])
-    evidence = family.update([])[0]
+    evidence = family.update([], np.hstack([x, y]))[0]
     assert evidence == pytest.approx(ref.log_evidence(y, x, *textbook(**dummies)), abs=1e-8)
 
 
@@ -94,7 +95,7 @@ def test_each_argument_can_be_a_variable():
 def own_variances(data, **options):
     """The variance of each series' own first lag, over Sigma's: tightness ** 2 / psi."""
     design = build_design(data, 1, True, options.pop("exog", None))
-    root = proper_prior(design, svar.Minnesota(1.0, **options)).root
+    root = FixedFamily(design, svar.Minnesota(1.0, **options)).prior([]).root
     return np.diag(root.T @ root)[: data.shape[1]]
 
 

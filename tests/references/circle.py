@@ -10,6 +10,7 @@ DATA = arcs.DATA[["output", "rate"]]
 Y, X = reference.regression(DATA, 1)
 PSI, CONSTANT_VARIANCE = np.array([1.0, 0.8]), 0.5
 HYPERPRIOR = stats.lognorm(0.7, scale=0.08)
+SHOWN_DATES = [0, 9, 19, 24]
 RESTRICTIONS = [
     svar.irf("rate", [0, 1]) >= 0,
     svar.irf("output", 0) >= 0,
@@ -44,12 +45,12 @@ def stable(values):
     return {name: array[kept] for name, array in values.items()}
 
 
-def arc(B, Sigma):
+def arc(B, Sigma, *further_rows):
     """Return the first angle of q, and the length of its arc; that is negative if it is empty."""
     L = np.linalg.cholesky(Sigma)
     first = B[:, :, :2] @ L
     rows = [L[:, 1], first[:, 1], L[:, 0], 0.5 * L[:, 0] - first[:, 0], 0.8 * L[:, 1] - first[:, 1]]
-    directions = np.stack(rows, axis=1) @ [1, 1j]
+    directions = np.stack([*rows, *further_rows], axis=1) @ [1, 1j]
     turns = np.angle(directions / directions[:, :1])
     low = np.angle(directions[:, 0]) + turns.max(axis=1) - np.pi / 2
     return low, np.pi - np.ptp(turns, axis=1)
@@ -73,5 +74,8 @@ def from_trace(idata):
     cos, sin = np.linalg.solve(np.linalg.cholesky(Sigma), impact[:, :, None])[:, :, 0].T
     np.testing.assert_allclose(np.hypot(cos, sin), 1, atol=1e-9)
     assert ((np.arctan2(sin, cos) - low + 1e-9) % (2 * np.pi) <= length + 2e-9).all()
-    others = {name: values[name] for name in ("tightness",) if name in values}
+    known = ("var_B", "var_Sigma", "var_given_scale", "var_log_variance", "diagonal", "below", "Z")
+    others = {k: v for k, v in values.items() if k not in known and not k.startswith("shocks")}
+    if "var_scale" in others:
+        others["var_scale"] = others["var_scale"][:, SHOWN_DATES]
     return {"B": B, "Sigma": Sigma, "impact": impact, "length": length, **others}

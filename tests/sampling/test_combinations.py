@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pymc as pm
 import pytest
-from references import circle
+from references import circle, latent
 from references.arcs import agrees
 from support import assert_same_share, sample
 
@@ -56,6 +56,24 @@ class Kind(NamedTuple):
     walk: type = MarginalWalk
 
 
+def tails():
+    return svar.StudentT(pm.Uniform("dof", 8, 20))
+
+
+def stochastic():
+    return svar.StochasticVolatility(innovation_sd=pm.HalfNormal("sd", 0.5))
+
+
+def expression():
+    return pm.math.exp(pm.Normal("slope", 0, 0.5) * latent.RAMP)
+
+
+def with_latent(volatility, factors, has_gaps=False, prior=lambda: minnesota(TIGHTNESS)):
+    gaps = {"data": latent.WITH_GAPS, "missing": "impute"} if has_gaps else {}
+    exact = functools.partial(latent.posterior, TIGHTNESS, factors, has_gaps)
+    return Kind(lambda: {"prior": prior(), "volatility": volatility(), **gaps}, exact)
+
+
 fixed = functools.partial(circle.posterior, TIGHTNESS)
 KINDS = {
     "fixed": Kind(lambda: {"prior": minnesota(TIGHTNESS)}, fixed),
@@ -66,6 +84,19 @@ KINDS = {
     "hyperparameters": Kind(lambda: {"prior": hierarchical()}, circle.hierarchical),
     "two blocks": Kind(lambda: {"prior": hierarchical()}, circle.hierarchical, GibbsBlock),
     "custom": Kind(lambda: {"prior": custom()}, fixed),
+    "pandemic": with_latent(
+        volatility=lambda: svar.Pandemic(latent.START), factors=[latent.pandemic]
+    ),
+    "t errors": with_latent(volatility=tails, factors=[latent.tails]),
+    "stochastic volatility": with_latent(volatility=stochastic, factors=[latent.stochastic]),
+    "expression": with_latent(volatility=expression, factors=[latent.expression]),
+    "gaps": with_latent(volatility=lambda: latent.KNOWN, factors=[latent.known], has_gaps=True),
+    "custom, with scales and gaps": with_latent(
+        volatility=lambda: svar.Pandemic(latent.START),
+        factors=[latent.pandemic],
+        has_gaps=True,
+        prior=custom,
+    ),
 }
 # Each prior on Q weighs a draw of phi by this power of its set's volume.
 PRIORS_ON_Q = {"conditional": 0, "joint": 1}
@@ -74,6 +105,11 @@ PRIORS_ON_Q = {"conditional": 0, "joint": 1}
 def belief(impact, B):
     """A log density that is sharp enough in both Q and B for the local moves to matter."""
     return -((impact[..., 0] - 0.45) ** 2) / 0.02 - (B[..., 1, 0] - 0.1) ** 2 / 0.01
+
+
+@pytest.fixture(autouse=True)
+def _two_dates_are_a_long_gap(monkeypatch):
+    monkeypatch.setattr("pymc_svar.reduced_form.long_gaps._SHORTEST", 2)
 
 
 @functools.cache
@@ -88,7 +124,7 @@ def exact_of(kind):
 def run(kind, prior, has_term, monkeypatch, draws=DRAWS):
     monkeypatch.setattr(assembly, "MarginalWalk", KINDS[kind].walk)
     with pm.Model() as model:
-        var = svar.VAR("var", circle.DATA, 1, **KINDS[kind].arguments())
+        var = svar.VAR("var", **{"data": circle.DATA, "lags": 1} | KINDS[kind].arguments())
         shocks = svar.Shocks("shocks", var, {"policy": circle.RESTRICTIONS}, prior=prior)
         if has_term:
             pm.Potential("belief", belief(shocks.impact[:, 0], var.B))
@@ -112,6 +148,29 @@ def test_the_posterior(kind, prior, has_term, monkeypatch):
         share = found.empty_probability
         assert found.standard_error < 0.08
         assert_same_share(share, share * (1 - share) / found.standard_error**2, empty, EXACT_DRAWS)
+
+
+def test_a_narrative_at_a_gap_tells_on_the_value_in_it():
+    rng, row = np.random.default_rng(0), latent.HOLES[0][0]
+    with pm.Model() as model:
+        var = svar.VAR("var", latent.WITH_GAPS, 1, missing="impute", prior=minnesota(TIGHTNESS))
+        written = [*circle.RESTRICTIONS, svar.shock(circle.DATA.index[row]) >= 0]
+        svar.Shocks("shocks", var, {"policy": written})
+    chain = circle.from_trace(sample(model, DRAWS, tune=50))
+
+    def shock_row(values):
+        rows = latent.filled(values["var_gaps"])
+        x = np.column_stack([rows[:, row - 1], np.ones(len(rows))])
+        u = rows[:, row] - np.einsum("dij,dj->di", values["B"], x)
+        return np.linalg.solve(np.linalg.cholesky(values["Sigma"]), u[..., None])[..., 0]
+
+    q = np.linalg.solve(np.linalg.cholesky(chain["Sigma"]), chain["impact"][..., None])[..., 0]
+    assert (np.sum(q * shock_row(chain), axis=1) >= -1e-12).all()
+    free = latent.posterior(TIGHTNESS, [], True, EXACT_DRAWS, rng)
+    chain = {name: chain[name] for name in free}
+    is_nonempty = circle.arc(free["B"], free["Sigma"], shock_row(free))[1] > 0
+    assert agrees(chain, free, 1.0 * is_nonempty)
+    assert not agrees(chain, free, 1.0 * (circle.arc(free["B"], free["Sigma"])[1] > 0))
 
 
 class WholeSweep(Move):

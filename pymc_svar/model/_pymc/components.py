@@ -44,14 +44,18 @@ def names_of(model: Any, component: Component) -> dict[str, str]:
 
 
 def prior_inputs(model: Any, component: Component) -> list[Any]:
-    """Return the expressions in the VAR's prior; see `Component`."""
+    """Return the expressions in the VAR's prior and volatility; see `Component`."""
     Sigma = variables_of(model, component).get("Sigma")
     return [] if Sigma is None else parents_of(Sigma)
 
 
 def parameters_of(model: Any, components: Sequence[Component]) -> list[Any]:
     """Return the continuous free variables that the priors depend on, however remotely."""
-    inputs = [value for component in components for value in prior_inputs(model, component)]
+    return free_above(model, [value for own in components for value in prior_inputs(model, own)])
+
+
+def free_above(model: Any, inputs: Sequence[Any]) -> list[Any]:
+    """Return the continuous free variables behind some `inputs`, but for those of VARs."""
     above = set(ancestors(inputs, blockers=model.observed_RVs))
     free = [variable for variable in model.free_RVs if variable in above]
     return [v for v in free if v.dtype.startswith("float") and not is_ours(v)]
@@ -71,9 +75,14 @@ def observed_of(model: Any, component: Component) -> Any:
 def _has_its_data(model: Any, component: Component) -> bool:
     if (observed := observed_of(model, component)) not in model.observed_RVs:
         return False
-    data, y = getattr(model.rvs_to_values[observed], "data", None), component.reduced.design.y
+    data, y = (
+        getattr(model.rvs_to_values[observed], "data", None),
+        component.reduced.design.observed(),
+    )
     # PyMC rounds observations to floatX. Our samplers read the VAR's own copy.
-    return data is not None and any(np.array_equal(data, y.astype(t)) for t in ("f8", "f4"))
+    return data is not None and any(
+        np.array_equal(data, y.astype(t), equal_nan=True) for t in ("f8", "f4")
+    )
 
 
 def named_above(model: Any, graphs: Sequence[Any]) -> dict[str, Any]:
@@ -86,24 +95,24 @@ def named_above(model: Any, graphs: Sequence[Any]) -> dict[str, Any]:
     }
 
 
-def check_parents(model: Any, parents: Sequence[Any]) -> None:
-    """Refuse a prior that our step could not sample."""
+def check_parents(model: Any, parents: Sequence[Any], subject: str = "prior") -> None:
+    """Refuse a prior, or a volatility, that our step could not sample."""
     symbolic = list(filter(is_symbolic, parents))
     for variable in ancestors(symbolic, blockers=model.observed_RVs):
         if is_ours(variable):
             raise NotImplementedError(
-                f"The prior depends on {variable.name!r}, a variable of another VAR, which is not "
-                "supported. Build both priors from common PyMC variables instead."
+                f"The {subject} depends on {variable.name!r}, a variable of another VAR, which is "
+                "not supported. Build both from common PyMC variables instead."
             )
     for variable in ancestors(symbolic, blockers=model.basic_RVs):
         if variable in model.free_RVs and not variable.dtype.startswith("float"):
             raise NotImplementedError(
-                f"The prior is a function of the discrete variable {variable.name!r}, which is not "
-                "supported. Let it set the distribution of a continuous variable instead, as in "
-                "pm.Normal('B', 0, pm.math.switch(included, 1, 0.01))."
+                f"The {subject} is a function of the discrete variable {variable.name!r}, which "
+                "is not supported. Let it set the distribution of a continuous variable instead, "
+                "as in pm.Normal('B', 0, pm.math.switch(included, 1, 0.01))."
             )
         if isinstance(variable.type, RandomType):
             raise ValueError(
-                "The prior depends on a random variable that is not in this model. Declare it "
-                "with a name, not by .dist(), in the same `with pm.Model():` block."
+                f"The {subject} depends on a random variable that is not in this model. Declare "
+                "it with a name, not by .dist(), in the same `with pm.Model():` block."
             )

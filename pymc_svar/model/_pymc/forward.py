@@ -25,7 +25,10 @@ from pymc_svar.cone.status import OK
 from pymc_svar.model._pymc.variables import PythonOp, StepVariable, is_ours, parents_of
 from pymc_svar.model.component import Component
 from pymc_svar.model.priors import CustomPrior, custom_phi
+from pymc_svar.reduced_form.families import FixedFamily
+from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.reduced_form.posterior import draw_phi
+from pymc_svar.reduced_form.process import ReducedForm
 from pymc_svar.sampling.rotations.base import RotationPrior
 
 _MAX_ATTEMPTS = 50_000
@@ -188,7 +191,7 @@ def draw_from_priors(
 
 def _check_proper(component: Component) -> None:
     name = component.reduced.name
-    if component.posterior and not component.conjugate_prior([]):
+    if isinstance(component.family, FixedFamily) and not component.conjugate_prior([]):
         raise NotImplementedError(
             f"The prior {component.prior!r} of the VAR {name!r} is improper, so nothing can be "
             "drawn from it. Use svar.Minnesota, svar.NormalInverseWishart or svar.CustomPrior, or "
@@ -216,8 +219,25 @@ def _first_to_pass(
         phi = draw_phi(prior, count, rng)
     else:
         return {}
+    if not len(phi := _add_latent(component.reduced, phi, inputs, rng)):
+        return {}
     with deferred_interrupt():
         phi, (status, Q, _) = prior_on_Q.draw_pairs(phi, lambda whole: whole, rng)
     if not (kept := status == OK).any():
         return {}
     return {role: values[0] for role, values in prior_on_Q.values(phi[kept], Q[kept], rng).items()}
+
+
+def _add_latent(
+    reduced: ReducedForm, phi: Phi, inputs: list[Floats], rng: np.random.Generator
+) -> Phi:
+    """Add scales from their prior, and gaps given the observed values; no draws if out of range."""
+    if volatility := reduced.design.volatility:
+        if (settings := volatility.settings(reduced.split_inputs(inputs)[1])) is None:
+            return phi[:0]
+        phi = reduced.rescale(phi, **volatility.draw_factors(settings, len(phi), rng))
+        phi = phi.replace(scale=np.broadcast_to(phi.scale, (len(phi), phi.scale.shape[1])))
+    if reduced.design.gaps:
+        each = (reduced.imputer.given(phi[[draw]]) for draw in range(len(phi)))
+        phi = phi.replace(gaps=np.vstack([reduced.imputer.draw(given, 1, rng) for given in each]))
+    return phi

@@ -1,7 +1,7 @@
 """A model's log density term by term, and compiled functions of parts of it."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +13,11 @@ from pytensor.gradient import NullTypeGradError
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
-from pymc_svar._jit import Floats
+from pymc_svar._jit import Floats, Integers
 from pymc_svar.model._pymc.components import find_components, observed_of
 from pymc_svar.model._pymc.tensors import residual_tensor
 from pymc_svar.model._pymc.variables import is_ours
 from pymc_svar.reduced_form.design import Design
-from pymc_svar.reduced_form.posterior import triangular_factor
 
 Point = dict[str, Any]
 NO_GRADIENT = (NotImplementedError, NullTypeGradError)
@@ -82,9 +81,18 @@ def gradient(model: Any, logp: Any, names: Sequence[str]) -> list[Any]:
     return pytensor.grad(rewrite_pregrad(logp), wrt, disconnected_inputs="ignore") if wrt else []
 
 
-def var_likelihood(design: Design, B: Any, Sigma: Any) -> Any:
-    """Return the VAR's log likelihood, from a factor of the data whose size does not grow."""
-    upper = triangular_factor(np.hstack([design.x, design.y]))
+def placeholder(name: str, ndim: int) -> Any:
+    """Return a further input of a `Function`, which takes its value from the point by `name`."""
+    return pt.tensor(name, dtype="float64", shape=(None,) * ndim)
+
+
+def scale_likelihood(squares: Any, n: int, scale: Any) -> Any:
+    """Return the log likelihood of a `scale`, given the `squares` of `n` series' errors."""
+    return -n * pt.log(scale).sum() - (squares / scale**2).sum() / 2
+
+
+def var_likelihood(design: Design, upper: Any, B: Any, Sigma: Any) -> Any:
+    """Return the log likelihood of B and Sigma, from the factor `upper` of the regression."""
     k = len(design.regressors)
     L = cholesky(Sigma)
     residuals = residual_tensor(B, upper[:, k:], upper[:, :k])
@@ -100,11 +108,17 @@ def cholesky(Sigma: Any) -> Any:
 
 
 class Function:
-    """Compiled `outputs`, called with a point of the model."""
+    """Compiled `outputs`, called with a point of the model that also has the `placeholders`."""
 
-    def __init__(self, model: Any, outputs: Sequence[Any], options: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        model: Any,
+        outputs: Sequence[Any],
+        options: Mapping[str, Any],
+        placeholders: Iterable[Any] = (),
+    ) -> None:
         needed = reads(model, outputs)
-        inputs = [value for value in model.value_vars if value.name in needed]
+        inputs = [*(value for value in model.value_vars if value.name in needed), *placeholders]
         self._inputs = [(value.name, value.dtype) for value in inputs]
         self._function = compile_graph(inputs, list(outputs), on_unused_input="ignore", **options)
         self._function.trust_input = True
@@ -126,6 +140,13 @@ class Parameters:
             span = slice(self.size, self.size + math.prod(shape))
             self._places.append((span, shape, value.dtype))
             self.size += math.prod(shape)
+
+    def places(self, names: Collection[str]) -> Integers:
+        """Return where the variables of these `names` are in the vector."""
+        spans = [
+            at for name, (at, *_) in zip(self.names, self._places, strict=True) if name in names
+        ]
+        return np.array([i for span in spans for i in range(span.start, span.stop)], np.int64)
 
     def join(self, arrays: Iterable[Any]) -> Floats:
         """Return the vector of one array for each variable."""

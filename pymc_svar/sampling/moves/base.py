@@ -15,11 +15,12 @@ Phis = Sequence[Phi]
 Slopes = Sequence[Floats]
 
 COEFFICIENTS = frozenset({"L", "B", "g", "g_errors"})
+SCALES = frozenset({"scale", "given_scale", "pandemic_scale", "tail_scale", "log_variance", "g"})
 _LARGEST_BATCH = 81
 
 
 class NoDensityError(ValueError):
-    """The initial values of a prior's variables have no density."""
+    """The initial values of the parameters have no density."""
 
 
 class Proposal(NamedTuple):
@@ -32,6 +33,11 @@ class Proposal(NamedTuple):
 
     candidates: Mapping[int, Iterable[Phi]]
     log_ratio: Callable[[Slopes], float] = lambda slopes: 0.0
+
+    @classmethod
+    def of(cls, phis: Phis) -> "Proposal":
+        """Offer one candidate for each VAR."""
+        return cls({j: [phi] for j, phi in enumerate(phis)})
 
 
 class Move(ABC):
@@ -46,7 +52,9 @@ class Move(ABC):
     is_short : bool
         Whether it has one candidate, so near the old value that the old Q is worth carrying along.
     repeats, repeats_needed : number
-        How often a local move runs for each draw, and how often it would without its cap.
+        How often it runs for each draw, and how often a local move would without its cap.
+    warm_up : int
+        The sweeps that it needs after `start`, before its field is near the posterior.
     cost : int
         Its time, counted in conjugate draws; trial runs are that much shorter.
     needs_tuning : bool
@@ -59,7 +67,7 @@ class Move(ABC):
     writes: frozenset[str]
     is_short = False
     repeats, repeats_needed = 1, 1.0
-    cost = 1
+    warm_up, cost = 0, 1
     needs_tuning = True
     hint = ""
     stats: Mapping[str, Any] = {}
@@ -107,6 +115,19 @@ class ExactMove(Move):
 def are_independent(moves: Sequence[Move]) -> bool:
     """Whether these moves alone give independent draws."""
     return len(moves) == 1 and isinstance(moves[0], ExactMove)
+
+
+def in_turns(move: ExactMove, new: Phi, old: Phi, rng: np.random.Generator) -> Iterator[Phi]:
+    """Yield candidates for a move that changed some fields with B and Sigma integrated out.
+
+    The restrictions multiply those fields' posterior by the unknown chance p that a draw of B and
+    Sigma passes. So the draws come in turns given the `new` and the `old` values. The new ones win
+    with probability ``p' / (p + p' - p p')``, which balances p even if it is small.
+    """
+    yield from (move.draw(side, 1, rng) for side in (new, old))
+    for size in batch_sizes():
+        order = np.arange(2 * size).reshape(2, size).T.ravel()
+        yield Phi.join([move.draw(side, size, rng) for side in (new, old)])[order]
 
 
 def batch_sizes() -> Iterator[int]:

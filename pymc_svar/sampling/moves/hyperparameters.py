@@ -1,163 +1,171 @@
-"""Moves on the hyperparameters of conjugate priors, which several VARs may share."""
+"""Moves on the parameters of conjugate priors and of pandemics, which several VARs may share."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pymc_svar._jit import Floats
-from pymc_svar.reduced_form.minnesota import MinnesotaFamily
+from pymc_svar._jit import Floats, Integers
+from pymc_svar.reduced_form.design import Design
+from pymc_svar.reduced_form.families import Family
 from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.reduced_form.posterior import Posterior, log_density_of_B, log_density_of_Sigma
+from pymc_svar.reduced_form.posterior import (
+    Posterior,
+    log_density_of_B,
+    log_density_of_Sigma,
+    triangular_factor,
+)
 from pymc_svar.sampling.moves.base import (
     COEFFICIENTS,
+    SCALES,
     ExactMove,
     Move,
     NoDensityError,
     Phis,
     Proposal,
     Slopes,
-    batch_sizes,
+    in_turns,
 )
+from pymc_svar.sampling.moves.parameters import Hyperprior, Inputs, Walk
 
 _WARM_UP_WALKS = 50
 _REMEMBERED_FITS = 32
+# The fields that change the regression, and that these moves hold.
+_HELD = ("gaps", "given_scale", "tail_scale", "log_variance")
 
-# The log marginal likelihood, and each VAR's posterior; until that is needed, its factor and dof.
-_Fit = tuple[float, list[Any]]
 
+class Regression:
+    """One VAR's conjugate updates, remembered for as long as its gaps and other scales stay."""
 
-class Hyperposterior:
-    """The posterior of the parameters with B and Sigma integrated out, and theirs given those.
+    def __init__(self, design: Design, family: Family) -> None:
+        self._design, self._family = design, family
+        self._held: list[bytes] | None = None
+        pandemics = design.volatility.pandemics if design.volatility else {}
+        self._start = min(pandemics.values(), default=len(design.y))
+        self._settings = [f"{name}_{own}" for name in pandemics for own in ("scales", "decay")]
 
-    `evaluate` returns the log prior of the unconstrained parameters, and the values that they give
-    the slots of each of the `families`.
-    """
+    def evidence(self, phi: Phi, inputs: Inputs) -> float:
+        """Return the log marginal likelihood, but for terms that the `inputs` do not change."""
+        return self._fit(phi, inputs, many=True)[0]
 
-    def __init__(
-        self,
-        families: Sequence[MinnesotaFamily],
-        evaluate: Callable[[Floats], tuple[float, Sequence[Sequence[Floats]]]],
-    ) -> None:
-        self._families, self._evaluate = families, evaluate
-        self._fits: dict[bytes, _Fit] = {}
+    def posterior(self, phi: Phi, inputs: Inputs) -> Posterior:
+        """Return the posterior of B and Sigma."""
+        fit = self._fit(phi, inputs, many=False)
+        if not isinstance(fit[1], Posterior):
+            fit[1] = self._family.distribution(*fit[1])
+        return fit[1]
 
-    def log_density(self, parameters: Floats) -> float:
-        """Return the log prior plus the log marginal likelihood."""
-        log_prior, values = self._evaluate(parameters)  # other steps can change the first
-        return log_prior + self._fit(parameters, values)[0] if np.isfinite(log_prior) else -np.inf
-
-    def posterior_at(self, var: int, phi: Phi) -> Posterior:
-        """Return one VAR's posterior, given the parameters of the one draw `phi`."""
-        parameters = phi.parameters[0]
-        fit = self._fits.get(parameters.tobytes())
-        _, posteriors = fit or self._fit(parameters, self._evaluate(parameters)[1])
-        if not isinstance(posteriors[var], Posterior):
-            posteriors[var] = self._families[var].distribution(*posteriors[var])
-        return posteriors[var]
-
-    def _fit(self, parameters: Floats, values: Sequence[Sequence[Floats]]) -> _Fit:
-        if known := self._fits.get(key := parameters.tobytes()):
+    def _fit(self, phi: Phi, inputs: Inputs, many: bool) -> list[Any]:
+        """Return the evidence, and the posterior; until that is needed, its factor and dof."""
+        design, start = self._design, self._start
+        if (
+            held := [vars(phi)[name].tobytes() for name in _HELD if name in vars(phi)]
+        ) != self._held:
+            self._held, self._rows = held, phi.regression(design, without="pandemic_scale")
+            self._calm, self._is_factored = self._rows[:start], False
+            self._fits: dict[bytes, list[Any]] = {}
+        values = [*inputs.prior, *(inputs.volatility[name] for name in self._settings)]
+        if known := self._fits.get(key := b"".join(value.tobytes() for value in values)):
             return known
-        evidence, posteriors = 0.0, []
-        for family, own in zip(self._families, values, strict=True):
-            if (found := family.update(own)) is None:
-                return -np.inf, []
-            evidence += found[0]
-            posteriors.append(found[1:])
+        if many and not self._is_factored and start > self._rows.shape[1]:
+            self._calm, self._is_factored = np.asfortranarray(triangular_factor(self._calm)), True
+        rows, jacobian = self._calm, 0.0
+        if design.volatility and self._settings:
+            scale = design.volatility.pandemic_scale(
+                inputs.volatility, np.arange(start, len(design.y))
+            )
+            rows = np.vstack([self._rows[start:] / scale[:, None], rows])
+            jacobian = -len(design.series) * np.log(scale).sum()
+        found = self._family.update(inputs.prior, rows, self._is_factored * len(self._calm))
         if len(self._fits) >= _REMEMBERED_FITS:
             del self._fits[next(iter(self._fits))]
-        self._fits[key] = evidence, posteriors
+        self._fits[key] = [found[0] + jacobian, found[1:]] if found else [-np.inf, None]
         return self._fits[key]
 
 
+class Hyperposterior:
+    """The posterior of the parameters with B and Sigma integrated out, and theirs given those."""
+
+    def __init__(self, families: Sequence[Family], hyperprior: Hyperprior) -> None:
+        designs = [reduced.design for reduced in hyperprior.reduced_forms]
+        self.hyperprior, self._regressions = hyperprior, list(map(Regression, designs, families))
+        self.sets_scales = any(own.volatility and own.volatility.pandemics for own in designs)
+
+    def log_density(self, parameters: Floats, phis: Phis) -> float:
+        """Return the log prior plus the log marginal likelihood, given the rest of the `phis`."""
+        if not np.isfinite(total := self.hyperprior.log_density(parameters)):
+            return -np.inf
+        each = zip(self._regressions, phis, self.hyperprior.inputs(parameters), strict=True)
+        return total + sum(regression.evidence(phi, inputs) for regression, phi, inputs in each)
+
+    def posterior_at(self, var: int, phi: Phi) -> Posterior:
+        """Return one VAR's posterior, given the other fields of the one draw `phi`."""
+        return self._regressions[var].posterior(phi, self.hyperprior.inputs(phi.parameters[0])[var])
+
+
 class HyperparametersGivenPhi(Move):
-    """Move the parameters with B and Sigma held: slowly, but no restriction can object."""
+    """Move the parameters at some `places` with B and Sigma held: slowly, but no set changes."""
 
     writes = frozenset({"parameters"})
 
-    def __init__(self, hyperposterior: Hyperposterior, size: int) -> None:
-        self._hyperposterior, self._adapted = hyperposterior, 0
-        self._root = 0.3 * np.eye(size)
+    def __init__(self, hyperposterior: Hyperposterior, places: Integers) -> None:
+        self._hyperposterior, self._walk = hyperposterior, Walk(places)
+        if hyperposterior.sets_scales:
+            self.writes = self.writes | SCALES
 
     def propose(self, phis: Phis, slopes: Slopes, rng: np.random.Generator, tune: bool) -> Proposal:
         """Walk on the density of the parameters given phi."""
 
         def log_density(parameters: Floats) -> float:
-            total = self._hyperposterior.log_density(parameters)
+            total = self._hyperposterior.log_density(parameters, phis)
             for j, phi in enumerate(phis if np.isfinite(total) else ()):
-                posterior = self._hyperposterior.posterior_at(j, Phi(parameters=parameters[None]))
+                moved = phi.replace(parameters=parameters[None])
+                posterior = self._hyperposterior.posterior_at(j, moved)
                 total += log_density_of_B(posterior, phi.B[0], phi.L[0])
                 total += log_density_of_Sigma(posterior, phi.L[0])
             return total
 
-        there = self._walk(log_density, phis[0].parameters[0], rng, tune)[None]
-        return Proposal({j: [phi.replace(parameters=there)] for j, phi in enumerate(phis)})
+        there = self._walk.run(log_density, phis[0].parameters[0], rng, tune)
+        return Proposal.of(self._move_to(phis, there))
 
-    def _walk(
-        self,
-        log_density: Callable[[Floats], float],
-        here: Floats,
-        rng: np.random.Generator,
-        tune: bool,
-    ) -> Floats:
-        """Take Metropolis steps, adapting their shape as in Vihola (2012) while tuning."""
-        size, logp = len(here), log_density(here)
-        for _ in range(3 + 3 * size if size else 0):  # enough for a nearly independent proposal
-            noise = rng.standard_normal(size)
-            jump = self._root @ noise
-            proposed = log_density(here + jump)
-            chance = math.exp(min(0.0, proposed - logp))
-            if rng.random() < chance:
-                here, logp = here + jump, proposed
-            if tune:
-                self._adapted += 1
-                rate = min(1.0, 3 * size * self._adapted ** (-2 / 3))
-                change = rate * (chance - 0.234 - 0.2 / size)
-                stretch = (math.sqrt(1 + change) - 1) / (noise @ noise)
-                self._root = self._root + stretch * np.outer(jump, noise)
-        return here
+    def _move_to(self, phis: Phis, parameters: Floats) -> Phis:
+        hyperposterior = self._hyperposterior
+        return hyperposterior.hyperprior.move_to(phis, parameters, hyperposterior.sets_scales)
 
 
 class MarginalWalk(HyperparametersGivenPhi):
-    """Move the parameters on the marginal likelihood, and draw each VAR's phi along with them.
-
-    The restrictions multiply the parameters' posterior by the unknown chance p that a draw of phi
-    passes. So the candidates come in turns from the proposed and the old parameters. The proposed
-    ones win with probability ``p' / (p + p' - p p')``, which balances p even if it is small.
-    """
+    """Move the parameters on the marginal likelihood, and draw each VAR's phi along with them."""
 
     writes = COEFFICIENTS | {"parameters"}
 
     def __init__(
-        self, hyperposterior: Hyperposterior, initial: Floats, draws: Sequence[ExactMove]
+        self, hyperposterior: Hyperposterior, places: Integers, draws: Sequence[ExactMove]
     ) -> None:
-        super().__init__(hyperposterior, len(initial))
-        self._initial, self._draws = initial, draws
+        super().__init__(hyperposterior, places)
+        self._draws = draws
 
     def start(self, phis: Phis, rng: np.random.Generator) -> Phis:
         """Adapt the walk, from the initial values."""
-        here, log_density = self._initial, self._hyperposterior.log_density
-        if not np.isfinite(log_density(here)):
+        phis = self._hyperposterior.hyperprior.begin(phis)
+        if not np.isfinite(self._hyperposterior.log_density(phis[0].parameters[0], phis)):
             raise NoDensityError(
                 "The hyperparameters of svar.Minnesota start where they have no density. All but "
                 "`decay` and `own_lag_mean` must be positive: give them priors such as pm.Gamma or "
                 "pm.LogNormal, or pass `initvals`."
             )
         for _ in range(_WARM_UP_WALKS):
-            here = self._walk(log_density, here, rng, True)
-        return [phi.replace(parameters=here[None]) for phi in phis]
+            phis = self._walk_from(phis, rng, True)
+        return phis
 
     def propose(self, phis: Phis, slopes: Slopes, rng: np.random.Generator, tune: bool) -> Proposal:
         """Walk, and offer draws given the new and the old parameters in turn."""
-        there = self._walk(self._hyperposterior.log_density, phis[0].parameters[0], rng, tune)
+        moved = self._walk_from(phis, rng, tune)
+        return Proposal(
+            {own.var: in_turns(own, moved[own.var], phis[own.var], rng) for own in self._draws}
+        )
 
-        def candidates(move: ExactMove, old: Phi) -> Iterator[Phi]:
-            sides = old.replace(parameters=there[None]), old
-            yield from (move.draw(side, 1, rng) for side in sides)
-            for size in batch_sizes():
-                in_turns = np.arange(2 * size).reshape(2, size).T.ravel()
-                yield Phi.join([move.draw(side, size, rng) for side in sides])[in_turns]
+    def _walk_from(self, phis: Phis, rng: np.random.Generator, tune: bool) -> Phis:
+        def log_density(parameters: Floats) -> float:
+            return self._hyperposterior.log_density(parameters, phis)
 
-        return Proposal({move.var: candidates(move, phis[move.var]) for move in self._draws})
+        return self._move_to(phis, self._walk.run(log_density, phis[0].parameters[0], rng, tune))

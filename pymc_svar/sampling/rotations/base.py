@@ -99,7 +99,7 @@ class RotationPrior:
 
     def values(self, phi: Phi, Q: Floats, rng: np.random.Generator | None) -> dict[str, Floats]:
         """Return the values (draws, ...) of the model's variables; for a trace, pass `rng`."""
-        return self.reduced.values(phi)
+        return self.reduced.values(phi, rng)
 
     def stats(self, tally: Integers) -> dict[str, float]:
         """Return statistics for the trace, from the statuses of all candidates so far."""

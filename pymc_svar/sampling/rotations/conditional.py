@@ -11,14 +11,12 @@ from pymc_svar.cone.columns.sampling import Sets
 from pymc_svar.cone.sampling import Sampler
 from pymc_svar.cone.status import OK, OUTSIDE
 from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.reduced_form.process import ReducedForm
+from pymc_svar.reduced_form.process import NEAR_ONE, ReducedForm
 from pymc_svar.restrictions.identification import Identification
 from pymc_svar.restrictions.rows import fields_read
 from pymc_svar.sampling.rotations.base import FEWEST_IN_BATCH, Draw, RotationPrior
 
 _BATCH_ENTRIES = 2000  # of Q, in columns that are drawn together
-# About 2,000 doubles lie this near below 1, which is more than a density plot has bins.
-_NEAR_ONE = 2e-13
 
 
 class ConditionalPrior(RotationPrior):
@@ -82,9 +80,9 @@ class ConditionalPrior(RotationPrior):
         """
         if rng is not None:
             noise = rng.random(Q.shape)
-            near_one = np.abs(Q) > 1 - _NEAR_ONE
-            Q = Q + np.where(near_one, -_NEAR_ONE * noise * Q, np.finfo(float).eps * (noise - 0.5))
-        return self.reduced.values(phi) | {"Q": Q, "impact": phi.L @ Q}
+            near_one = np.abs(Q) > 1 - NEAR_ONE
+            Q = Q + np.where(near_one, -NEAR_ONE * noise * Q, np.finfo(float).eps * (noise - 0.5))
+        return self.reduced.values(phi, rng) | {"Q": Q, "impact": phi.L @ Q}
 
     def expect_empty_sets(self, phi: Phi) -> None:
         """Test first the rows that conflict at `phi`; most attempts then end early."""
