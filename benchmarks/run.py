@@ -2,8 +2,9 @@
 
     python -m benchmarks.run FOLDER [PART ...]
 
-FOLDER holds monetary.csv, oil.csv and fred_qd_30.csv. Each repeat times the two sides back to back,
-so that a ratio survives a noisy machine. Figures are medians, with the range over the repeats.
+FOLDER holds monetary.csv, oil.csv, fred_qd_30.csv and lenza_primiceri.csv. Each repeat times the
+two sides back to back, so that a ratio survives a noisy machine. Figures are medians, with the
+range over the repeats.
 """
 
 import argparse
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import growth, paper, parallel, peer, several
+from benchmarks import growth, latent, paper, parallel, peer, several
 from benchmarks.timing import hardware
 
 
@@ -31,6 +32,9 @@ PARTS = {
         several.oil,
         parallel.cores,
         several.large,
+        latent.volatility,
+        latent.nuts,
+        latent.growth,
         scale,
         paper.compilation,
     )
