@@ -25,7 +25,7 @@ def with_cell(value, dtype=float):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (with_cell(np.nan), "'rate' of `data` is missing at 1995Q2. Fill"),
+        (with_cell(np.nan), "'rate' of `data` is missing at 1995Q2. Pass missing=.impute"),
         (with_cell(pd.NA, "Float64"), "'rate' of `data` is missing at 1995Q2"),
         (with_cell(None, object), "'rate' of `data` is missing at 1995Q2"),
         (with_cell(-np.inf), "'rate' of `data` is infinite at 1995Q2"),

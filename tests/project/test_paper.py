@@ -13,6 +13,8 @@ from examples import read_2022
 
 FFR, GDP, DEFLATOR, COMMODITY, TOTAL, NONBORROWED = range(6)
 VOLCKER = (1979 - 1966) * 12 + 9
+# As in the paper, although the autumn of 2001 dominates reserves.
+CALM = {"volatility": "constant"}
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +55,7 @@ def restrictions(horizon, rank):
     ],
 )
 def test_the_five_sets(data, horizon, rank, rows, constant, share, measured_on):
-    model, shocks = declare(restrictions(horizon, rank), data, 12, constant=constant)
+    model, shocks = declare(restrictions(horizon, rank), data, 12, constant=constant, **CALM)
     assert f"zero rows: 2, sign rows: {rows}" in repr(shocks)
     draws = 1000 if rank else 10_000
     with pytest.warns(UserWarning, match="empty at 9") if rank else contextlib.nullcontext():
@@ -100,7 +102,7 @@ def test_the_papers_methods_agree_on_posterior_draws(data, name):
     ("constant", "falls", "empty", "excluded"), [(False, 0.76, 0.976, 60), (True, 0.94, 0.96, 61)]
 )
 def test_robust_inference_under_the_shock_rank_restriction(data, constant, falls, empty, excluded):
-    model, shocks = declare(restrictions(5, True), data, 12, constant=constant)
+    model, shocks = declare(restrictions(5, True), data, 12, constant=constant, **CALM)
     bounds = shocks.identified_set(sample(model, 2000), "policy", svar.irf("gdp", range(61)))
     measured_on = 12_000 * (1 - empty)  # the nonempty sets behind the separate figures
     ours = svar.probability_bounds(bounds).sel(horizon=24, bound="lower").item()
@@ -114,7 +116,7 @@ def test_robust_inference_under_the_shock_rank_restriction(data, constant, falls
 
 
 def test_the_check_flags_the_published_burn_in_under_set_4_and_passes_auto(data):
-    _, shocks = declare(restrictions(23, False), data, 12)
+    _, shocks = declare(restrictions(23, False), data, 12, **CALM)
     assert shocks.check_sampler(method="gibbs", random_seed=0).passed is False
     assert shocks.check_sampler(phi_draws=20, random_seed=0).passed is True
 
