@@ -17,7 +17,7 @@ from benchmarks.timing import clock, micro, spread
 from examples import read_2022 as paper
 from pymc_svar import SVARStep
 from pymc_svar.cone.sampling import Family
-from pymc_svar.reduced_form.posterior import standard_normals
+from pymc_svar.reduced_form.wishart import standard_normals
 
 CASES = paper.SETS | {"shock rank": paper.SHOCK_RANK}
 OUTPUT = svar.irf("gdp", range(61))
@@ -48,6 +48,29 @@ def sampling(folder, repeats):
             "of which start-up, s a call": f"{np.median(fixed):.2f}",
         }
     return pd.DataFrame(table).T.to_string()
+
+
+def blocks(folder, repeats):
+    """Time for a draw under set (2) with a block of two series, over that without one."""
+    data, lines = paper.read_monetary(folder / "monetary.csv"), []
+    priors = {
+        "Diffuse": (svar.Diffuse, 10_000),
+        "Minnesota, tightness sampled": (lambda: svar.Minnesota(pm.Gamma("t", 1.64, 3.12)), 1000),
+    }
+    for name, (prior, draws) in priors.items():
+        models = []
+        for block in (["gdp", "commodity"], None):
+            with pm.Model() as model:
+                options = {"prior": prior(), "volatility": "constant", "exogenous_block": block}
+                var = svar.VAR("var", data, paper.LAGS, **options)
+                svar.Shocks("shocks", var, {"monetary": paper.restrictions(CASES["(2)"])})
+            paper.sample(model, 10)
+            models.append(model)
+        times = [
+            [clock(paper.sample, own, draws, seed)[0] for own in models] for seed in range(repeats)
+        ]
+        lines.append(f"{name}: {spread(np.divide(*np.transpose(times)), 2)}")
+    return "\n".join(lines)
 
 
 class Idle(SVARStep):

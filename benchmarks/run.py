@@ -26,6 +26,7 @@ PARTS = {
     for part in (
         paper.sampling,
         paper.floor,
+        paper.blocks,
         peer.impulso,
         paper.emptiness,
         paper.bounds,

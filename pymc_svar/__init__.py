@@ -11,6 +11,7 @@ from pymc_svar.analysis.summaries import median_target, simultaneous_bands
 from pymc_svar.analysis.tables import summary_table, write_table
 from pymc_svar.cone.cone import Cone
 from pymc_svar.data.reading import read_series
+from pymc_svar.model.lags import compare_lags
 from pymc_svar.model.priors import CustomPrior, Minnesota
 from pymc_svar.model.shocks import Shocks
 from pymc_svar.model.step import SVARStep
@@ -56,6 +57,7 @@ __all__ = [
     "StochasticVolatility",
     "StudentT",
     "a0",
+    "compare_lags",
     "cumulative_irf",
     "instrumented_by",
     "irf",

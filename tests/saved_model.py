@@ -1,5 +1,7 @@
 """The model behind tests/traces. To add a trace, run this file with the path to write.
 
+A path with "scales" in its name gets the model of `with_scales`.
+
 Never write over one: they stand for the files that users have kept.
 """
 
@@ -51,7 +53,15 @@ def declare(written=None, **changes):
         return model, svar.Shocks("shocks", var, {SHOCK: written or restrictions()})
 
 
+def with_scales():
+    """Declare the model with unknown scales, gaps, a trend and a block."""
+    data = inputs()["data"].mask(np.eye(60, 3, -58, bool))
+    options = {"missing": "impute", "trend": True, "exogenous_block": SERIES[:1], "proxies": None}
+    volatility = [svar.Pandemic("2013Q1"), svar.StochasticVolatility(), svar.StudentT()]
+    signs = [svar.irf(SERIES[2]) >= 0]
+    return declare(signs, data=data, prior=svar.Minnesota(), volatility=volatility, **options)
+
+
 if __name__ == "__main__":
-    pm.sample(5, tune=0, chains=2, cores=1, random_seed=1, model=declare()[0]).to_netcdf(
-        sys.argv[1]
-    )
+    model, _ = with_scales() if "scales" in sys.argv[1] else declare()
+    pm.sample(5, tune=0, chains=2, cores=1, random_seed=1, model=model).to_netcdf(sys.argv[1])

@@ -53,9 +53,7 @@ def _continue_known(source: object, design: Design, future: Calendar) -> Floats:
         read_scales(source, calendar, design.lags), np.full(len(future.index), np.nan)
     )
     if isinstance(source, pd.Series | pd.DataFrame) and not _goes_by_rows(source, calendar):
-        periods = None if calendar.periods is None else calendar.periods.append(future.periods)
-        whole = Calendar(calendar.index.append(future.index), periods)
-        values = read_scales(source, whole, design.lags, gaps=True)
+        values = read_scales(source, calendar.then(future), design.lags, gaps=True)
     latest = np.maximum.accumulate(np.arange(len(values)) * ~np.isnan(values))
     if np.isnan(values[-1]):
         _warn_if_unusual("known scale", values[latest[-1]], np.median(values[:T]))

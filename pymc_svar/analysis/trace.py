@@ -25,13 +25,15 @@ class Stored:
 
     `array` is the trace's variable `name`, of shape (chain, draw, ...), from NumPy or Dask. With
     `factor`, each matrix is read as its Cholesky factor. With a `divisor` L, it is read as L^-1
-    times itself. The first index is an integer or a slice.
+    times itself. Entries that are not `free` are read as zero. The first index is an integer or a
+    slice.
     """
 
     name: str
     array: Any
     factor: bool = False
     divisor: "Stored | None" = None
+    free: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if not self.is_chunked and self.array.size:  # a chunk is checked when it is read
@@ -77,6 +79,8 @@ class Stored:
             values = np.asarray(np.concatenate(runs))
         if self.is_chunked:
             self._check(values)
+        if self.free is not None:
+            values = np.where(self.free, values, 0.0)
         values = np.linalg.cholesky(values) if self.factor else values
         if self.divisor is not None:
             L = self.divisor[start:stop]
@@ -111,6 +115,8 @@ def read_draws(
     for field in fields_of(design):
         coords = {f"{var}_{dim}": labels[dim] for dim in field.dims}
         fields[field.name] = _stored(posterior, f"{var}_{field.variable}", coords, field.is_factor)
+    if design.blocks:
+        fields["B"] = replace(fields["B"], free=design.blocks.free)
 
     columns = {f"{name}_shock": shocks}
     if not shocks:

@@ -78,6 +78,11 @@ class Calendar:
         """Return the dates that follow the first `rows`."""
         return Calendar(self.index[rows:], None if self.periods is None else self.periods[rows:])
 
+    def then(self, later: "Calendar") -> "Calendar":
+        """Return these dates, followed by the `later` ones."""
+        periods = None if self.periods is None else self.periods.append(later.periods)
+        return Calendar(self.index.append(later.index), periods, spelling=self.spelling)
+
     def label(self, row: int) -> str:
         """Spell a row's date as an economist would."""
         return str((self.index if self.periods is None else self.periods)[row])
@@ -321,6 +326,41 @@ def future_calendar(calendar: Calendar, steps: int) -> Calendar:
             f"{steps:,} steps after {calendar.label(-1)} is past the last date that pandas can "
             "hold. Take fewer steps, or give the data a plain index."
         ) from None
+
+
+def extend_calendar(calendar: Calendar, labels: pd.Index) -> tuple[Calendar, np.ndarray]:
+    """Add those of the `labels` that follow the sample; return each one's row, or -1 if earlier."""
+    own, periods = read_calendar(labels, regular=False), calendar.periods
+    is_other_kind = (own.periods is None) != (periods is None)
+    if isinstance(labels, pd.PeriodIndex) and periods is not None:
+        is_other_kind = labels.freqstr[0] != periods.freqstr[0]
+    if is_other_kind:
+        raise ValueError(
+            f"`data` is indexed like {own.label(0)}, and the VAR's own data like "
+            f"{calendar.label(-1)}. Give the newer rows the same kind of dates."
+        )
+    if periods is None:
+        known, given = (pd.Index(c.index.to_numpy(float).round(9)) for c in (calendar, own))
+    else:
+        # A few timestamps do not show their frequency.
+        is_same = isinstance(labels, pd.PeriodIndex) and labels.freq == periods.freq
+        known, given = periods, labels if is_same else own.index.to_period(periods.freqstr)
+    if given.has_duplicates:
+        raise ValueError(
+            f"`data` has several rows in {given[given.duplicated()][0]}. Give it one for each "
+            "period of the VAR."
+        )
+    later = np.flatnonzero(given > known[-1])
+    later = later[given[later].argsort()]
+    whole = calendar.then(Calendar(own.index[later], None if periods is None else given[later]))
+    _check_spacing(whole, "data")
+    rows = known.append(given[later]).get_indexer(given)
+    if len(stray := np.flatnonzero((rows < 0) & (given > known[0]))):
+        raise ValueError(
+            f"`data` has a row for {own.label(stray[0])}, between two of the VAR's own dates. "
+            "Give it the same dates."
+        )
+    return whole, rows
 
 
 def find(future: Calendar, date: Any) -> int:

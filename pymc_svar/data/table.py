@@ -18,7 +18,13 @@ from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats
 from pymc_svar._limits import enforce
 from pymc_svar.data.cells import is_number
-from pymc_svar.data.dates import Calendar, parse_index, read_calendar
+from pymc_svar.data.dates import (
+    Calendar,
+    extend_calendar,
+    future_calendar,
+    parse_index,
+    read_calendar,
+)
 from pymc_svar.data.labels import (
     join_parts,
     names_dates,
@@ -40,15 +46,7 @@ class Table:
 
 def read_data(data: Any) -> Table:
     """Check the endogenous series, which may have gaps."""
-    given = _as_frame(data, "data", "y")
-    if given is None:
-        # As an array, another library's table would lose its names and dates.
-        if hasattr(data, "to_pandas") or (array := _as_array(data, "data")).ndim not in (1, 2):
-            raise TypeError(
-                "`data` must be a pandas DataFrame or an array of shape (rows, series), not this "
-                f"{type(data).__name__}. Convert it, as with .to_pandas()."
-            )
-        given = pd.DataFrame(array).add_prefix("y")
+    given = _data_frame(data)
     frame = _dates_to_index(given, "data")
     rows, n = frame.shape
     if n < 2 or rows < 2:
@@ -69,6 +67,45 @@ def read_data(data: Any) -> Table:
                 "but is taken as a series. If it holds the dates, rename it 'date' or drop it."
             )
     return table
+
+
+def read_newer(data: Any, old: Table) -> tuple[Table, np.ndarray]:
+    """Return the `old` table with newer `data` laid over it, and the cells that those fill."""
+    frame = _as_frame(data, "data", "y")
+    if frame is None:
+        array = _as_array(data, "data")
+        if array.ndim != 2 or array.shape[1] != len(old.names) or len(array) < len(old.values):
+            raise ValueError(
+                f"As an array, `data` must hold the VAR's {len(old.values)} rows of "
+                f"{len(old.names)} series and then the newer ones; it has shape {array.shape}. "
+                "For the newer rows alone, pass a DataFrame with dates."
+            )
+        calendar = old.calendar
+        if len(array) > len(old.values):
+            calendar = calendar.then(future_calendar(calendar, len(array) - len(old.values)))
+        labels = calendar.index if calendar.periods is None else calendar.periods
+        frame = pd.DataFrame(array, labels, old.names)
+    frame = with_dates(frame, "data").rename(columns=str)
+    if missing := [name for name in old.names if name not in frame]:
+        raise ValueError(
+            f"`data` has no column {missing[0]!r}. Name its columns as the VAR's series: "
+            f"{', '.join(old.names)}. A series that has no newer values may be all NaN."
+        )
+    frame = frame[list(old.names)]
+    if not len(filled := np.flatnonzero(frame.notna().any(axis=1))):
+        raise ValueError("`data` holds no values. Give some, or leave it out.")
+    frame = frame.iloc[: filled[-1] + 1]  # a file may have empty rows for the future
+    calendar, rows = extend_calendar(old.calendar, frame.index)
+    if rows.max() < len(old.values) - 1:
+        raise ValueError(
+            f"`data` ends before the VAR's own data, which run to {old.calendar.label(-1)}, so it "
+            "does not continue them. Give its rows dates, or numbers, that go on from there."
+        )
+    whole = frame.iloc[rows >= 0].set_axis(rows[rows >= 0]).reindex(range(len(calendar.index)))
+    values = _as_table(whole, calendar, "data", gaps=True).values.copy()
+    is_given, before = ~np.isnan(values), slice(len(old.values))
+    values[before] = np.where(is_given[before], values[before], old.values)
+    return Table(values, old.names, calendar), is_given
 
 
 def read_exog(exog: Any, calendar: Calendar, lags: int) -> Table:
@@ -102,6 +139,11 @@ def read_scales(scales: Any, calendar: Calendar, lags: int, *, gaps: bool = Fals
     return table.values[:, 0]
 
 
+def drop_rows(data: Any, count: int) -> pd.DataFrame:
+    """Return the `data` of a VAR without its first rows; the others keep their labels."""
+    return _data_frame(data).iloc[count:]
+
+
 def with_dates(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     """Index a table by its column of dates, if it has one and its index only numbers the rows."""
     dated = _dates_to_index(frame, name)
@@ -116,6 +158,18 @@ def refuse_categories(values: Any, subject: str) -> None:
             "pd.get_dummies(..., drop_first=True) as `exog`, with .to_numpy() if it has no dates. "
             "If the categories are quantities, convert them with .astype(float)."
         )
+
+
+def _data_frame(data: Any) -> pd.DataFrame:
+    if (given := _as_frame(data, "data", "y")) is not None:
+        return given
+    # As an array, another library's table would lose its names and dates.
+    if hasattr(data, "to_pandas") or (array := _as_array(data, "data")).ndim not in (1, 2):
+        raise TypeError(
+            "`data` must be a pandas DataFrame or an array of shape (rows, series), not this "
+            f"{type(data).__name__}. Convert it, as with .to_pandas()."
+        )
+    return pd.DataFrame(array).add_prefix("y")
 
 
 def _as_frame(given: Any, name: str, stem: str) -> pd.DataFrame | None:

@@ -17,7 +17,7 @@ from pymc_svar.model.links import LinkedVARs, find_links
 from pymc_svar.model.targets import Targets
 from pymc_svar.reduced_form.families import FixedFamily
 from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.reduced_form.posterior import Posterior
+from pymc_svar.reduced_form.stages import Posterior
 from pymc_svar.sampling.driver import Driver
 from pymc_svar.sampling.moves.base import Move, NoDensityError, Slopes
 from pymc_svar.sampling.moves.conjugate import ConjugateDraw, Normals, NormalsOfB, NormalsOfSigma

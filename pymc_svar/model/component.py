@@ -12,17 +12,10 @@ from pymc_svar.model.priors import CustomPrior
 from pymc_svar.reduced_form.families import Family, FixedFamily
 from pymc_svar.reduced_form.minnesota import MinnesotaFamily
 from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.reduced_form.posterior import (
-    Posterior,
-    conjugate_posterior,
-    draw_phi,
-    log_density_of_B,
-    log_density_of_Sigma,
-    log_determinant,
-    ridge_fit,
-)
+from pymc_svar.reduced_form.posterior import conjugate_posterior, draw_phi, ridge_fit
 from pymc_svar.reduced_form.priors import ConjugatePrior
 from pymc_svar.reduced_form.process import ReducedForm
+from pymc_svar.reduced_form.stages import Posterior, log_flat_density
 from pymc_svar.restrictions.identification import Identification
 from pymc_svar.sampling.rotations.base import RotationPrior
 from pymc_svar.sampling.rotations.conditional import ConditionalPrior
@@ -94,12 +87,12 @@ class Component:
         L, prior = np.linalg.cholesky(Sigma), self.conjugate_prior(inputs)
         if prior is not None:
             return (
-                log_density_of_B(prior, value, L) if role == "B" else log_density_of_Sigma(prior, L)
+                prior.log_density_of_B(value, L) if role == "B" else prior.log_density_of_Sigma(L)
             )
         if not isinstance(self.family, FixedFamily):
             return -np.inf
-        power = self.family.factor([])[1] + len(self.reduced.design.regressors) + len(L) + 1
-        return 0.0 if role == "B" else -power * log_determinant(L)
+        dof = self.family.factor([])[1]
+        return 0.0 if role == "B" else log_flat_density(self.reduced.design.blocks, dof, L)
 
     @cached_property
     def fit_for_checks(self) -> Posterior:

@@ -42,6 +42,7 @@ class Minnesota(ConjugatePrior):
         The power of the lag by which variances fall.
     own_lag_mean : float, dict, array_like of shape (n,) or TensorVariable
         1 suits levels and 0 growth rates. A dict maps series to values; others keep the default.
+        It is 0 for the VAR's `surprises`, whatever is given.
     residual_variance : float, dict, array_like of shape (n,) or TensorVariable, optional
         The default is that of each series' least-squares AR(1), with a constant and `exog`. It
         leaves out gaps, and the dates that a `volatility` absorbs.
@@ -132,11 +133,10 @@ class Minnesota(ConjugatePrior):
             )
         return MinnesotaFamily(design, fixed, slots), symbols
 
-    def _augment(self, design: Design) -> tuple[Floats, float]:
+    def _augment(self, design: Design) -> tuple[Floats, Floats]:
         family, symbols = self._split(design)
         assert not symbols
-        upper, dof = family.prior_at(family.fixed)
-        return upper, dof + len(design.y)
+        return family.prior_at(family.fixed)
 
 
 def _checked(name: str, value: Any, *, single: bool = False) -> Any:

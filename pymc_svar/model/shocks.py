@@ -329,6 +329,7 @@ class Shocks:
         conditions: Mapping[str, Any] | pd.DataFrame | None = None,
         driven_by: str | Sequence[str] | None = None,
         exog: Any = None,
+        data: Any = None,
         noise: bool = True,
         random_seed: int | np.random.Generator | None = None,
     ) -> xr.DataArray:
@@ -351,6 +352,9 @@ class Shocks:
             The future of the VAR's `exog`: by name and date, or as an array (steps, columns). One
             number holds for every step, as in ``{"crisis": 0}``. A trend, seasons and the lags of
             `exog` continue by themselves.
+        data : pandas.DataFrame, optional
+            Newer rows to start from, without a new fit; see `VAR.forecast`. All shocks deliver the
+            known values at a ragged end, and those in `driven_by` act from the next date on.
         noise : bool
             If false, give the expected path at each draw, leaving out the randomness of future
             shocks. Bands then show only the uncertainty about the parameters.
@@ -363,7 +367,7 @@ class Shocks:
 
         See Also
         --------
-        plot_forecast
+        VAR.forecast, plot_forecast
 
         References
         ----------
@@ -381,9 +385,17 @@ class Shocks:
         >>> paths.sel(series="prices", date=81).values[0, :3]
         array([1., 1., 1.])
         """
-        draws, rng = self._draws(idata), np.random.default_rng(random_seed)
-        settings = read_settings(idata, self._reduced)
-        return forecast(draws, steps, conditions, driven_by, exog, noise, rng, settings)
+        return forecast(
+            self._draws(idata),
+            read_settings(idata, self._reduced),
+            steps,
+            np.random.default_rng(random_seed),
+            conditions=conditions,
+            driven_by=driven_by,
+            exog=exog,
+            data=data,
+            noise=noise,
+        )
 
     def identified_set(
         self,

@@ -28,6 +28,8 @@ from pymc_svar.restrictions.system import Row, System
 
 FORMAT_VERSION = 1
 _SUMS = 3
+# What a trace from before these settings had. Any other that it lacks is not compared.
+_IMPLIED: dict[str, Any] = {"exogenous_block": [], "surprises": []}
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,9 @@ def stamp_var(model: Any, name: str, design: Design, prior: object, stable: bool
     dates = design.calendar.index[[0, -1]]
     variables = " and ".join(field.variable for field in fields_of(design))
     settings = {"prior": type(prior).__name__, "stable": bool(stable), "variables": variables}
+    blocks = design.blocks.arguments(design.series)
     fingerprint = {
-        "settings": settings | _hyperparameters(prior) | _latent_settings(design),
+        "settings": settings | _hyperparameters(prior) | _latent_settings(design) | blocks,
         "rows": len(design.calendar.index),
         "dates": [d.isoformat() if isinstance(d, pd.Timestamp) else float(d) for d in dates],
         "columns": {label: _sums(values, weights) for label, values in _columns(design)},
@@ -177,7 +180,7 @@ def _spell(row: Row, design: Design) -> str:
 def _differences(saved: dict[str, Any], stamp: Stamp) -> Iterator[str]:
     own = stamp.fingerprint
     for key, value in own["settings"].items():
-        if (theirs := saved["settings"].get(key, value)) != value:
+        if (theirs := saved["settings"].get(key, _IMPLIED.get(key, value))) != value:
             yield f"it has {key}={theirs}, and this model has {key}={value}"
     if "columns" in own:
         yield from _data_differences(saved, own, stamp.design)

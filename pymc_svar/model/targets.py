@@ -27,7 +27,7 @@ from pymc_svar.model._pymc.terms import (
 from pymc_svar.model.links import LinkedVARs
 from pymc_svar.model.priors import custom_phi
 from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.reduced_form.posterior import triangular_factor
+from pymc_svar.reduced_form.wishart import triangular_factor
 from pymc_svar.sampling.moves.base import Slopes
 
 

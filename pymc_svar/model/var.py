@@ -1,31 +1,40 @@
 """The reduced-form VAR as a component of a PyMC model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pymc_svar._arguments import flag
+from pymc_svar.analysis.adequacy import check_adequacy
 from pymc_svar.analysis.completed import completed
-from pymc_svar.analysis.trace import read_draws
+from pymc_svar.analysis.draws import Draws
+from pymc_svar.analysis.forecasts import forecast
+from pymc_svar.analysis.trace import read_draws, read_settings
 from pymc_svar.model._pymc.components import check_parents
 from pymc_svar.model._pymc.observed import observe
 from pymc_svar.model._pymc.tensors import is_symbolic
 from pymc_svar.model._pymc.variables import add_variable, current_model, reserve
 from pymc_svar.model.component import Component, Prior
+from pymc_svar.model.evidence import log_marginal_likelihood
 from pymc_svar.model.links import find_blocks
 from pymc_svar.model.priors import CustomPrior, Minnesota
 from pymc_svar.model.stamp import check_stamps, stamp_var
 from pymc_svar.model.volatility import read_volatility
-from pymc_svar.reduced_form.autoregressions import warn_of_dominant_dates
+from pymc_svar.reduced_form.autoregressions import (
+    warn_of_dominant_dates,
+    warn_of_predictable_surprises,
+)
 from pymc_svar.reduced_form.design import Design, build_design, check_gaps_are_tied
 from pymc_svar.reduced_form.phi import Phi, fields_of
 from pymc_svar.reduced_form.priors import (
     ConjugatePrior,
     Diffuse,
     Jeffreys,
+    NormalInverseWishart,
     check_collapse,
     warn_of_shrinkage,
 )
@@ -83,6 +92,13 @@ class VAR:
         Whether it has a dummy for each month or quarter, but for the first if there is a constant.
     exog_lags : int
         The number of lags of `exog` that enter too; at most `lags`.
+    exogenous_block : list of str, optional
+        Series in whose equations the lags of the others do not enter, such as the world's beside a
+        small economy's. Their residuals stay correlated with the others'. To keep a shock out of
+        the block at every horizon, restrict ``irf(block) == 0`` on impact.
+    surprises : list of str, optional
+        Series whose equations have no regressors at all, not even the constant, such as market
+        surprises around announcements. Their lags enter all equations outside the block.
 
     Attributes
     ----------
@@ -138,6 +154,8 @@ class VAR:
         trend: bool = False,
         seasonal: bool = False,
         exog_lags: int = 0,
+        exogenous_block: Sequence[str] | None = None,
+        surprises: Sequence[str] | None = None,
     ) -> None:
         model = current_model("VAR")
         _check_not_symbolic(data=data, exog=exog, proxies=proxies)
@@ -149,6 +167,8 @@ class VAR:
             exog_lags=exog_lags,
             missing=missing,
             aggregation=aggregation,
+            exogenous_block=exogenous_block,
+            surprises=surprises,
         )
         declared = read_volatility(volatility, name, design)
         self._volatility = declared.parts if declared else []
@@ -165,7 +185,7 @@ class VAR:
         if declared:
             check_parents(model.root, symbols := list(declared.symbols.values()), "volatility")
             find_blocks(model.root, [(self._reduced, [*inputs, *symbols])])
-        self._component = Component(self._reduced, bound)
+        self._model, self._component = model.root, Component(self._reduced, bound)
         if declared and isinstance(self._prior, Diffuse):
             check_collapse(self.name, design, declared.least_dof())
         self._warn(prior, volatility)
@@ -213,9 +233,147 @@ class VAR:
         >>> var.completed(idata).sel(series="output", date=79).shape
         (1, 100)
         """
+        return completed(self._draws(idata))
+
+    def forecast(
+        self,
+        idata: Any,
+        steps: int,
+        *,
+        conditions: Mapping[str, Any] | pd.DataFrame | None = None,
+        exog: Any = None,
+        data: Any = None,
+        noise: bool = True,
+        random_seed: int | np.random.Generator | None = None,
+    ) -> xr.DataArray:
+        """Return a path of the series after the end of the data, for each draw.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            A trace of this model, or draws from it; see `Shocks`.
+        steps : int
+            The number of periods to forecast.
+        conditions, exog, noise, random_seed
+            As in `Shocks.forecast`. Every shock helps to deliver the conditions.
+        data : pandas.DataFrame, optional
+            Newer rows to start from, without a new fit: the whole table as it stands today, or
+            only its rows after the sample. Revised values replace the old ones. The forecast starts
+            at the first date of a ragged end, whose known values act as conditions.
+
+        Returns
+        -------
+        xarray.DataArray, dims (chain, draw, series, date)
+
+        See Also
+        --------
+        plot_forecast
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, pymc as pm, pymc_svar as svar
+        >>> values = np.random.default_rng(0).normal(size=(84, 2))
+        >>> data = pd.DataFrame(values, columns=["output", "prices"])
+        >>> data.loc[83, "output"] = np.nan
+        >>> with pm.Model():
+        ...     var = svar.VAR("var", data[:80], lags=1)
+        ...     idata = pm.sample(100, tune=0, chains=1, quiet=True)
+        >>> var.forecast(idata, 3, data=data)["date"].values
+        array([83, 84, 85])
+        """
+        return forecast(
+            self._draws(idata),
+            read_settings(idata, self._reduced),
+            steps,
+            np.random.default_rng(random_seed),
+            conditions=conditions,
+            exog=exog,
+            data=data,
+            noise=noise,
+        )
+
+    def check_adequacy(
+        self, idata: Any, *, random_seed: int | np.random.Generator | None = 0
+    ) -> pd.DataFrame:
+        """Compare the residuals with those that the fitted model would produce.
+
+        Parameters
+        ----------
+        idata : InferenceData or DataTree
+            A trace of this model, or draws from it; see `Shocks`. At most 1,000 draws are used.
+        random_seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row each for autocorrelation, fat tails, changing variance and an explosive root.
+
+            ``probability``
+                For the first three, the posterior predictive p-value: how often the model's own
+                residuals would look as bad. For the last, the posterior probability of such a root.
+            ``flagged``
+                Whether that p-value is under 0.05, as it is in at most 5% of sound models; or
+                whether an explosive root is more likely than not.
+            ``series``
+                Where a flagged fault shows most: in one series, or in "all" together.
+            ``remedy``
+                The option that addresses it.
+
+        Examples
+        --------
+        >>> import numpy as np, pymc as pm, pymc_svar as svar
+        >>> values = np.random.default_rng(0).normal(size=(200, 2))
+        >>> values[100:] *= 3
+        >>> with pm.Model():
+        ...     var = svar.VAR("var", values, lags=1)
+        ...     idata = pm.sample(200, tune=0, chains=1, quiet=True)
+        >>> bool(var.check_adequacy(idata).loc["changing variance", "flagged"])
+        True
+        """
+        draws, settings = self._draws(idata), read_settings(idata, self._reduced)
+        return check_adequacy(draws, settings, self._reduced, np.random.default_rng(random_seed))
+
+    def log_marginal_likelihood(self) -> float:
+        """Return the log density of the data after the first `lags` rows, under the VAR's prior.
+
+        It is the reduced form's: the restrictions of any `Shocks`, the proxies and other terms of
+        the model play no part. Compare it only between VARs of the same series and dates.
+
+        It is exact under a fixed `Minnesota` or `NormalInverseWishart` prior. Hyperparameters and
+        the parameters of a `Pandemic` are integrated out by importance sampling, with a warning if
+        the standard error is over 0.1.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        ValueError
+            Under an improper prior, where it is not defined.
+        NotImplementedError
+            With a `CustomPrior`, other unknown scales, gaps or ``stable=True``.
+
+        See Also
+        --------
+        compare_lags
+
+        Examples
+        --------
+        >>> import numpy as np, pymc as pm, pymc_svar as svar
+        >>> values = np.random.default_rng(0).normal(size=(80, 2))
+        >>> with pm.Model():
+        ...     noise = svar.VAR("noise", values, 1, prior=svar.Minnesota(own_lag_mean=0))
+        ...     walk = svar.VAR("walk", values, 1, prior=svar.Minnesota(own_lag_mean=1))
+        >>> noise.log_marginal_likelihood() > walk.log_marginal_likelihood()
+        True
+        """
+        return log_marginal_likelihood(self._model, self._component)
+
+    def _draws(self, idata: Any) -> Draws:
         draws = read_draws(idata, self._reduced)
         check_stamps(idata, self._stamp)
-        return completed(draws)
+        return draws
 
     def proxy_strength(self) -> pd.DataFrame:
         """Report how strongly each proxy is related to the residuals, at the posterior mean of B.
@@ -262,6 +420,7 @@ class VAR:
             warn_of_weak_proxies(self.proxy_strength())
         if prior is None:
             warn_of_shrinkage(self.name, design)
+        warn_of_predictable_surprises(design)
         if volatility is None:
             warn_of_dominant_dates(self.name, design)
 
@@ -272,6 +431,8 @@ class VAR:
         if design.proxies.names:
             terms += f"; proxies: {', '.join(design.proxies.names)}"
         options = [repr(self._prior), *self._volatility]
+        blocks = design.blocks.arguments(design.series).items()
+        options += [f"{argument}: {', '.join(own)}" for argument, own in blocks if own]
         options += [f"{len(design.gaps):,} gaps"] if design.gaps else []
         options += ["stable"] if self._reduced.stable else []
         return (
@@ -293,6 +454,12 @@ def _check_not_symbolic(**arguments: object) -> None:
 
 def _bind_prior(prior: object, design: Design) -> tuple[Prior, list[Any]]:
     """Return the prior as a `Component` holds it, and the expressions in it."""
+    if design.blocks and isinstance(prior, CustomPrior | NormalInverseWishart):
+        raise NotImplementedError(
+            f"svar.{type(prior).__name__} states a prior for every entry of B, so it does not go "
+            "with `exogenous_block` or `surprises`. Use svar.Minnesota, svar.Jeffreys or "
+            "svar.Diffuse."
+        )
     if isinstance(prior, CustomPrior):
         return prior, prior._matrices(design)
     if not isinstance(prior, ConjugatePrior):

@@ -31,9 +31,9 @@ def plot_forecast(
     Parameters
     ----------
     forecast : xarray.DataArray, dims (chain, draw, series, date), or a dict of them
-        From `Shocks.forecast`. Use ``.sel`` to plot a part of it. A dict overlays up to six
-        forecasts under its keys: the first with shaded bands, and the others with their narrowest
-        band in outline.
+        From `VAR.forecast` or `Shocks.forecast`. Use ``.sel`` to plot a part of it. A dict
+        overlays up to six forecasts under its keys: the first with shaded bands, and the others
+        with their narrowest band in outline.
     history : pandas.DataFrame, optional
         Data to draw beside it, indexed by date, such as ``data.tail(20)``. They may run on into
         the forecast, to show the outcome.

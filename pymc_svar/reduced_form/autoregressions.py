@@ -15,6 +15,8 @@ from pymc_svar._jit import Floats, Integers
 from pymc_svar.reduced_form.design import Design
 
 _FEWEST_CALM_DATES = 12
+# By chance, an AR(1) with so many degrees of freedom all but never leaves less than this share.
+_FEWEST_DOF, _UNPREDICTABLE = 30, 0.5
 # Residuals of over so many standard deviations are set aside, up to a share of the dates.
 _OUTLIER, _MOST_SET_ASIDE, _ROUNDS = 4.0, 0.1, 10
 # For a warning, so many dates must hold this share, and normal errors have under this chance to.
@@ -76,6 +78,20 @@ def warn_of_dominant_dates(name: str, design: Design) -> None:
             "pandemic, or svar.StudentT() or svar.StochasticVolatility() for any dates; or end the "
             'sample before them. To keep this model, pass volatility="constant".'
         )
+
+
+def warn_of_predictable_surprises(design: Design) -> None:
+    """Warn of a surprise whose mean and own lag explain most of it."""
+    for i in design.blocks.surprises:
+        fit = _fit_series(design, i)
+        size = np.mean(design.gaps.given[design.lags + fit.rows, i] ** 2) if len(fit.rows) else 0.0
+        left = np.mean(fit.errors**2) if size else 0.0
+        if fit.dof >= _FEWEST_DOF and left < _UNPREDICTABLE * size:
+            warn(
+                f"The series {design.series[i]!r} is among the `surprises`, but its mean and its "
+                f"own lag explain {1 - left / size:.0%} of its squares. The VAR would take all of "
+                "that for shocks. Leave it out of `surprises`, or pass only its unexpected part."
+            )
 
 
 def _spacing(design: Design, i: int) -> int:

@@ -1,6 +1,6 @@
 """The regression ``y_t = B x_t + u_t`` that a VAR's data define."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from pymc_svar._jit import Floats, Integers
 from pymc_svar._limits import enforce
 from pymc_svar.data.dates import Calendar
 from pymc_svar.data.table import Table, read_data, read_exog, read_proxies
+from pymc_svar.reduced_form.blocks import Blocks, read_blocks
 from pymc_svar.reduced_form.collinearity import (
     check_equations,
     check_proxies,
@@ -42,6 +43,8 @@ class Design:
     others : OtherRegressors
     gaps : Gaps
         There may be none.
+    blocks : Blocks
+        Likewise.
     volatility : Volatility or None
     """
 
@@ -54,6 +57,7 @@ class Design:
     proxies: Table
     others: OtherRegressors
     gaps: Gaps
+    blocks: Blocks
     volatility: Volatility | None = None
 
     @property
@@ -92,6 +96,24 @@ class Design:
             return others
         padded = np.vstack([np.full((len(weights) - 1, others.shape[1]), np.nan), others])
         return np.lib.stride_tricks.sliding_window_view(padded, len(weights), axis=0) @ weights
+
+    def extend(self, table: Table, others: Floats) -> "Design":
+        """Return the regression on a `table` that has later rows, at which the `others` are given.
+
+        It has no volatility, and the proxies are not extended.
+        """
+        kinds = {
+            name: kind
+            for name, kind in zip(self.series, self.gaps.aggregation, strict=True)
+            if kind
+        }
+        gaps = find_gaps(table, "impute", kinds)
+        values = gaps.fill(gaps.rough)
+        others = np.vstack([self.x[:, len(self.series) * self.lags :], others])
+        x = np.hstack([_stack_lags(values, self.lags), others])
+        return replace(
+            self, y=values[self.lags :], x=x, calendar=table.calendar, gaps=gaps, volatility=None
+        )
 
     def coords(self) -> dict[str, Any]:
         """Label the dims that the VAR's variables can have."""
@@ -139,6 +161,8 @@ def build_design(
     exog_lags: int = 0,
     missing: str = "raise",
     aggregation: Any = None,
+    exogenous_block: Any = None,
+    surprises: Any = None,
 ) -> Design:
     """Check the user's input and stack its lags; a `proper` prior can bear an identity in them."""
     lags = whole_number("lags", lags, least=1)
@@ -171,8 +195,9 @@ def build_design(
     )
     x.flags.writeable = values.flags.writeable = False
     observed = read_proxies(proxies, calendar, lags)
+    blocks = read_blocks(table.names, lags, len(regressors), exogenous_block, surprises)
     design = Design(
-        values[lags:], x, table.names, regressors, lags, calendar, observed, others, gaps
+        values[lags:], x, table.names, regressors, lags, calendar, observed, others, gaps, blocks
     )
     columns = np.hstack([x, design.y])[design.complete]
     check_equations(columns, (*regressors, *table.names), len(table.names), lags, proper)

@@ -9,8 +9,9 @@ from scipy.special import gammaln
 
 from pymc_svar._jit import Floats
 from pymc_svar.reduced_form.design import Design
-from pymc_svar.reduced_form.posterior import Posterior, from_factor, triangular_factor
 from pymc_svar.reduced_form.priors import ConjugatePrior
+from pymc_svar.reduced_form.stages import Posterior, from_factor, stage_factors
+from pymc_svar.reduced_form.wishart import triangular_factor
 
 
 class Family(ABC):
@@ -18,12 +19,13 @@ class Family(ABC):
 
     def __init__(self, design: Design) -> None:
         self._dates, self._n = design.y.shape
+        self._blocks = design.blocks
 
     @abstractmethod
-    def factor(self, values: Sequence[Floats]) -> tuple[Floats, float] | None:
+    def factor(self, values: Sequence[Floats]) -> tuple[Floats, Floats] | None:
         """Return the prior's triangular factor (k + n, k + n) and dof, or None if out of range.
 
-        The factor of a flat prior is zero.
+        There is a dof for each stage. The factor of a flat prior is zero.
         """
 
     def prior(self, values: Sequence[Floats]) -> Posterior | None:
@@ -31,13 +33,13 @@ class Family(ABC):
         found = self.factor(values)
         return self.distribution(*found) if found and found[0][-1, -1] else None
 
-    def distribution(self, upper: Floats, dof: float) -> Posterior:
+    def distribution(self, upper: Floats, dof: Floats) -> Posterior:
         """Read a prior or a posterior off its triangular factor."""
-        return from_factor(upper, len(upper) - self._n, dof)
+        return from_factor(self._blocks, upper, dof)
 
     def update(
         self, values: Sequence[Floats], rows: Floats, triangular: int = 0
-    ) -> tuple[float, Floats, float] | None:
+    ) -> tuple[float, Floats, Floats] | None:
         """Return the log marginal likelihood, and the posterior's triangular factor and dof.
 
         `rows` have the cross products of ``[x y]``, and the last few of them are `triangular`. The
@@ -55,9 +57,13 @@ class Family(ABC):
         evidence -= self._n * self._dates / 2 * np.log(np.pi)
         return (evidence, upper, dof + self._dates) if np.isfinite(evidence) else None
 
-    def _log_constant(self, upper: Floats, dof: float) -> float:
-        logs, n = np.log(np.abs(np.diag(upper))), self._n
-        return gammaln((dof - np.arange(n)) / 2).sum() - n * logs[:-n].sum() - dof * logs[-n:].sum()
+    def _log_constant(self, upper: Floats, dof: Floats) -> float:
+        total, factors = 0.0, stage_factors(self._blocks, upper)
+        for stage, factor, own in zip(self._blocks.stages, factors, dof.tolist(), strict=True):
+            logs, n = np.log(np.abs(factor.diagonal())), stage.size
+            total += gammaln((own - np.arange(n)) / 2).sum()
+            total -= n * logs[:-n].sum() + own * logs[-n:].sum()
+        return total
 
 
 class FixedFamily(Family):
@@ -67,9 +73,9 @@ class FixedFamily(Family):
         super().__init__(design)
         rows, dof = prior._augment(design)
         upper = triangular_factor(rows) if len(rows) else np.zeros((rows.shape[1],) * 2)
-        self._factor = np.asfortranarray(upper), dof - len(design.y)
+        self._factor = np.asfortranarray(upper), dof
 
-    def factor(self, values: Sequence[Floats]) -> tuple[Floats, float]:  # noqa: D102
+    def factor(self, values: Sequence[Floats]) -> tuple[Floats, Floats]:  # noqa: D102
         return self._factor
 
 

@@ -68,10 +68,13 @@ class Imputer:
             )
         return factor, lapack.dtbtrs(factor, linear, uplo="L")[0]
 
-    def draw(self, given: tuple[Floats, Floats], count: int, rng: np.random.Generator) -> Floats:
-        """Return `count` draws (count, gaps) from what `given` returned."""
+    def draw(
+        self, given: tuple[Floats, Floats], count: int, rng: np.random.Generator | None
+    ) -> Floats:
+        """Return `count` draws (count, gaps) from what `given` made; without `rng`, the mean."""
         factor, center = given
-        normals = center + rng.standard_normal((count, len(center)))
+        shape = count, len(center)
+        normals = center + (rng.standard_normal(shape) if rng else np.zeros(shape))
         free = lapack.dtbtrs(factor, normals.T, uplo="L", trans="T")[0]
         return np.ascontiguousarray(self._design.gaps.rough + (self._design.gaps.basis @ free).T)
 
@@ -80,7 +83,7 @@ def _initial_prior(design: Design) -> tuple[sparse.csr_array, Floats]:
     """Return the prior on gaps in the first rows: ``errors + terms @ (gaps - rough)`` is N(0, I).
 
     No equation explains those rows. A series' first value is near its first observation, and from
-    there it takes a random walk.
+    there it takes a random walk. A surprise is normal around zero, with its observed size.
     """
     gaps, values = design.gaps, design.all_rows()
     numbers = gaps.numbers()[: design.lags]
@@ -88,6 +91,12 @@ def _initial_prior(design: Design) -> tuple[sparse.csr_array, Floats]:
     for i in np.flatnonzero((numbers >= 0).any(axis=0)).tolist():
         seen = np.flatnonzero(~np.isnan(gaps.given[:, i]))
         levels = gaps.given[seen, i] / gaps.weights(i).sum()
+        if i in design.blocks.surprises:
+            spread = np.sqrt(np.mean(levels**2))
+            for row in np.flatnonzero(numbers[:, i] >= 0).tolist():
+                errors[row, i] = values[row, i] / spread
+                terms[row * numbers.shape[1] + i, numbers[row, i]] = 1 / spread
+            continue
         step = _STEP * np.sqrt(np.mean(np.diff(levels) ** 2))
         # A late series may have drifted from afar, or have wandered over its whole range.
         drift = abs(levels[-1] - levels[0]) / (seen[-1] - seen[0]) * seen[0]

@@ -9,25 +9,22 @@ import math
 import numpy as np
 
 from pymc_svar._jit import Floats, Integers, kernel
-from pymc_svar.reduced_form.posterior import Posterior
+from pymc_svar.reduced_form.stages import Posterior
 
 _PASSES, _STEPS, _STEP_LENGTH = 4, 5, 2.0
 
 
 def walk_tails(
-    posterior: Posterior, rows: Floats, tails: Floats, dof: float, rng: np.random.Generator
+    posterior: Posterior, rows: Floats, tails: Floats, n: int, dof: float, rng: np.random.Generator
 ) -> Floats:
     """Return new `tails` (m,) of the `rows` (m, k + n) of ``[x y]``, by a reversible walk.
 
     The rows are not divided by the `tails`, and `posterior` is that given their present values.
     """
-    n, k = posterior.mean.shape
-    along = rows[:, :k] @ posterior.root.T
-    errors = np.linalg.solve(posterior.scale_root, rows[:, k:].T - posterior.mean @ rows[:, :k].T)
-    hats = np.array([along @ along.T, along @ along.T + errors.T @ errors])
+    hats, powers = posterior.hats(rows)
+    weights = tails**-2.0
     order = np.concatenate([rng.permutation(len(rows)) for _ in range(_PASSES)])
     steps = _STEP_LENGTH * rng.standard_normal((len(order), _STEPS))
-    weights, powers = tails**-2.0, np.array([posterior.dof - n, -posterior.dof]) / 2
     _walk(hats, powers, weights, n, dof, order, steps, rng.standard_exponential(steps.shape))
     return weights**-0.5
 
@@ -45,7 +42,7 @@ def _walk(
 ) -> None:
     """Move the log `weights` by Metropolis' rule, one date at a time.
 
-    The marginal likelihood is a product of `powers` of the determinants of x'x and [x y]'[x y].
+    The marginal likelihood is a product of `powers` of determinants of cross products.
     Adding w to one weight multiplies each by 1 + w h, where h is that date's entry in its `hats`.
     """
     column = np.empty(weights.size)
@@ -55,12 +52,12 @@ def _walk(
         for step in range(steps.shape[1]):
             new = kept * math.exp(steps[turn, step])
             trial = (n + dof) / 2 * math.log(new / old) - dof / 2 * (new - old)
-            for j in range(2):
+            for j in range(powers.size):
                 trial += powers[j] * math.log1p((new - old) * hats[j, t, t])
             if gain - thresholds[turn, step] < trial < math.inf:
                 kept, gain = new, trial
         weights[t] = kept
-        for j in range(2):
+        for j in range(powers.size):
             factor = (kept - old) / (1 + (kept - old) * hats[j, t, t])
             for a in range(weights.size):
                 column[a] = hats[j, t, a]

@@ -11,7 +11,7 @@ import numpy as np
 
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.reduced_form.design import Design
-from pymc_svar.reduced_form.posterior import triangular_factor
+from pymc_svar.reduced_form.wishart import triangular_factor
 
 _SHORTEST, _MOST_KNOTS = 12, 8
 
@@ -29,7 +29,7 @@ def find_bends(design: Design) -> list[Bends]:
     gaps, found = design.gaps, []
     is_loose = np.zeros(len(gaps), bool)
     is_loose[gaps.free] = (gaps.basis != 0).sum(axis=0) == 1  # no quarterly value reads it
-    for i in np.unique(gaps.series).tolist():
+    for i in np.setdiff1d(gaps.series, design.blocks.surprises).tolist():  # those never trend
         own = np.flatnonzero(is_loose & (gaps.series == i))
         runs = np.split(own, np.flatnonzero(np.diff(gaps.rows[own]) > 1) + 1)
         runs = [run for run in runs if len(run) >= _SHORTEST]
@@ -51,7 +51,7 @@ def find_bends(design: Design) -> list[Bends]:
 
 
 def evidence_of_bends(
-    design: Design, bends: Bends, rows: Floats, scale: Floats, prior: tuple[Floats, float]
+    design: Design, bends: Bends, rows: Floats, scale: Floats, prior: tuple[Floats, Floats]
 ) -> Callable[[Floats], float]:
     """Return the log marginal likelihood, but for a constant, of adding ``shapes @ sizes``.
 
@@ -59,20 +59,32 @@ def evidence_of_bends(
     the series' own columns change, so the others are projected off once.
     """
     (T, n), k, (upper, dof) = design.y.shape, len(design.regressors), prior
-    own = [*range(bends.series, n * design.lags, n), k + bends.series]
-    order = [*(j for j in range(k + n) if j not in own), *own]
-    holes = design.holes[:, own]
-    changes = np.where(holes[..., None] >= 0, bends.shapes[holes], 0.0).mT.reshape(T, -1)
+    own = np.append(np.arange(bends.series, n * design.lags, n), k + bends.series)
+    holes, count = design.holes[:, own], len(bends.knots)
+    changes = np.where(holes[..., None] >= 0, bends.shapes[holes], 0.0).reshape(T, -1)
     stacked = np.zeros((T + k + n, k + n + changes.shape[1]))
-    stacked[:, : k + n] = np.vstack([rows, upper])[:, order]
+    stacked[:, : k + n] = np.vstack([rows, upper])
     stacked[:T, k + n :] = changes / scale[:, None]
-    left = triangular_factor(stacked)[k - design.lags :, k + n - len(own) :]
-    left = np.ascontiguousarray(left.reshape(len(left), -1, len(own)).mT)
+    stacked = triangular_factor(stacked)
+    # For each of the series' columns: itself, and its change under each bend.
+    variants = np.column_stack([own, k + n + np.arange(changes.shape[1]).reshape(-1, count)])
+
+    terms = []
+    for stage, degrees in zip(design.blocks.stages, dof + T, strict=True):
+        whole = stage.columns(k)
+        for columns, power in ((whole[: -stage.size], degrees - stage.size), (whole, -degrees)):
+            if len(moving := variants[np.isin(own, columns)]):
+                held = np.setdiff1d(columns, own)
+                left = triangular_factor(stacked[:, [*held, *moving.flat]])[
+                    len(held) :, len(held) :
+                ]
+                terms.append((power / 2, np.ascontiguousarray(left).reshape(-1, *moving.shape)))
 
     def log_evidence(sizes: Floats) -> float:
-        columns = left @ np.append(1.0, sizes)
-        of_x, of_all = columns[:, :-1], columns[n - 1 :]
-        logs = [np.linalg.slogdet(part.T @ part)[1] for part in (of_x, of_all)]
-        return float((dof + T - n) * logs[0] - (dof + T) * logs[1]) / 2
+        total, weights = 0.0, np.append(1.0, sizes)
+        for power, left in terms:
+            columns = left @ weights
+            total += power * np.linalg.slogdet(columns.T @ columns)[1]
+        return total
 
     return log_evidence

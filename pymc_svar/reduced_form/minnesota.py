@@ -23,6 +23,14 @@ class MinnesotaFamily(Family):
         width = self._n * self._lags
         self._lag = np.repeat(np.arange(1.0, self._lags + 1), self._n)
         self._initial = design.x[0, :width].reshape(self._lags, self._n).mean(axis=0)
+        self._initial[design.blocks.surprises] = 0.0  # their mean
+        self._surprises, stages = design.blocks.surprises, design.blocks.stages
+        # Each stage has the prior of a VAR in its own series; dummies need regressors to bear on.
+        self._dof = np.array([len(stage.series) + 2.0 for stage in stages])
+        if "sum_of_coefficients" in fixed:
+            self._dof += [len(stage.series) - len(self._surprises) for stage in stages]
+        if "single_unit_root" in fixed:
+            self._dof += [len(stage.regressors) > 0 for stage in stages]
         self._first_others = design.x[0, width:]
         sizes = np.sqrt(np.mean(design.x[:, width:] ** 2, axis=0))
         self._sizes = np.where(sizes > 0, sizes, 1.0)
@@ -38,7 +46,7 @@ class MinnesotaFamily(Family):
             settings[name][place] = value
         return settings
 
-    def prior_at(self, settings: dict[str, Floats]) -> tuple[Floats, float]:
+    def prior_at(self, settings: dict[str, Floats]) -> tuple[Floats, Floats]:
         """Return the triangular factor (k + n, k + n) of the prior's rows, and its dof."""
         n, width = self._n, self._n * self._lags
         k, spread = width + len(self._sizes), np.sqrt(settings["residual_variance"])
@@ -48,6 +56,7 @@ class MinnesotaFamily(Family):
         others = self._sizes / np.sqrt(settings["constant_variance"])
         np.fill_diagonal(upper, np.concatenate([weights, others, spread]))
         np.fill_diagonal(upper[:n, k:], weights[:n] * settings["own_lag_mean"])
+        upper[self._surprises, k + self._surprises] = 0.0
 
         dummies = []
         if "sum_of_coefficients" in settings:
@@ -57,12 +66,9 @@ class MinnesotaFamily(Family):
         if "single_unit_root" in settings:
             row = np.concatenate([*[self._initial] * self._lags, self._first_others, self._initial])
             dummies.append(row[None] / settings["single_unit_root"])
-        if not dummies:
-            return upper, n + 2.0
-        rows = np.vstack(dummies)
-        return absorb(upper, rows), n + 2.0 + len(rows)
+        return absorb(upper, np.vstack(dummies)) if dummies else upper, self._dof
 
-    def factor(self, values: Sequence[Floats]) -> tuple[Floats, float] | None:  # noqa: D102
+    def factor(self, values: Sequence[Floats]) -> tuple[Floats, Floats] | None:  # noqa: D102
         return None if (settings := self.settings(values)) is None else self.prior_at(settings)
 
 

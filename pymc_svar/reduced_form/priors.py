@@ -18,8 +18,8 @@ class ConjugatePrior(ABC):
     """A prior whose posterior is normal-inverse-Wishart."""
 
     @abstractmethod
-    def _augment(self, design: Design) -> tuple[Floats, float]:
-        """Return rows (m, k + n) to stack under ``[x y]``, and Sigma's posterior dof."""
+    def _augment(self, design: Design) -> tuple[Floats, Floats]:
+        """Return rows (m, k + n) to stack under ``[x y]``, and each stage's dof before the data."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ class Diffuse(ConjugatePrior):
     Diffuse()
     """
 
-    def _augment(self, design: Design) -> tuple[Floats, float]:
-        return _no_rows(design), len(design.y)
+    def _augment(self, design: Design) -> tuple[Floats, Floats]:
+        return _no_rows(design), np.zeros(len(design.blocks.stages))
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,9 @@ class Jeffreys(ConjugatePrior):
     Jeffreys()
     """
 
-    def _augment(self, design: Design) -> tuple[Floats, float]:
-        return _no_rows(design), len(design.y) - len(design.regressors)
+    def _augment(self, design: Design) -> tuple[Floats, Floats]:
+        widths = [len(stage.regressors) for stage in design.blocks.stages]
+        return _no_rows(design), -np.array(widths, np.float64)
 
 
 class NormalInverseWishart(ConjugatePrior):
@@ -106,7 +107,7 @@ class NormalInverseWishart(ConjugatePrior):
         n, k = self._mean.shape
         return f"NormalInverseWishart(n={n}, k={k}, dof={self._dof:g})"
 
-    def _augment(self, design: Design) -> tuple[Floats, float]:
+    def _augment(self, design: Design) -> tuple[Floats, Floats]:
         n, k = len(design.series), len(design.regressors)
         if self._mean.shape != (n, k):
             raise ValueError(
@@ -116,7 +117,7 @@ class NormalInverseWishart(ConjugatePrior):
             )
         root = solve_triangular(self._covariance_root, np.eye(k), lower=True)
         rows = np.block([[root, root @ self._mean.T], [np.zeros((n, k)), self._scale_root.T]])
-        return rows, len(design.y) + self._dof
+        return rows, np.array([self._dof])
 
 
 def warn_of_shrinkage(name: str, design: Design) -> None:
@@ -147,7 +148,8 @@ def check_collapse(name: str, design: Design, least_dof: float | None) -> None:
     )
     remedy = "Pass prior=svar.Minnesota() or svar.Jeffreys()."
     if least_dof and ratio >= 1:
-        raise ValueError(f"{cause} Its posterior does not exist. {remedy}")
+        verb = "may" if design.blocks else "does"
+        raise ValueError(f"{cause} Its posterior {verb} not exist. {remedy}")
     if ratio >= 0.5:
         warn(f"{cause} That can shrink every response towards zero. {remedy}")
 

@@ -19,6 +19,7 @@ from pymc_svar.reduced_form.proxies import Window, proxy_covariances, scaled_win
 _TOLERATED_EXPLOSIVE = 0.01
 # About 2,000 doubles lie this near below 1, which is more than a density plot has bins.
 NEAR_ONE = 2e-13
+_NEAR_ZERO = 1e-30
 _REMEMBERED_SCALES = 4
 
 
@@ -79,8 +80,8 @@ class ReducedForm:
     def values(self, phi: Phi, rng: np.random.Generator | None = None) -> dict[str, Floats]:
         """Return the values (draws, ...) of the variable of each of the `fields`.
 
-        For a trace, pass `rng`. Scales then get rounding error, since many are fixed, and ArviZ
-        can neither check nor plot a constant.
+        For a trace, pass `rng`. Scales and the zeros of blocks then get rounding error, since
+        ArviZ can neither check nor plot a constant.
         """
         values = {}
         for own in self.fields:
@@ -90,6 +91,9 @@ class ReducedForm:
                 array = 0.5 * (array + array.mT)
             elif rng and own.name.endswith("scale"):
                 array = array * (1 + 2 * NEAR_ONE * rng.random(array.shape))
+            elif rng and own.name == "B" and self.design.blocks:
+                noise = _NEAR_ZERO * rng.uniform(-1, 1, array.shape)
+                array = np.where(self.design.blocks.free, array, noise)
             values[own.variable] = array
         return values
 

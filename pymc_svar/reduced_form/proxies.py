@@ -11,7 +11,7 @@ from pymc_svar._jit import Floats, Integers
 from pymc_svar.reduced_form.collinearity import list_dependent
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.reduced_form.posterior import L_of_normals, triangular_factor
+from pymc_svar.reduced_form.wishart import L_of_normals, triangular_factor
 
 # Each subset of the proxies has atoms of its own; see restrictions/rows.py.
 MOST_PROXIES = 16

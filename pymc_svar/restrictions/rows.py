@@ -28,7 +28,8 @@ class Program(NamedTuple):
     Row i is the sum of ``weights[j] * atom[slots[j]]`` for j from ``starts[i]`` to
     ``starts[i + 1]``. `x` (k, dates) and `y` (n, dates) hold the data at the dates in use, and
     `holes` those rows of `Design.holes`. `subsets` are the subsets in use of the VAR's `proxies`.
-    `units` (n + proxies,) are rough sizes of the residuals and of the proxies.
+    `units` (n + proxies,) are rough sizes of the residuals and of the proxies, and `free` (n, k)
+    marks the entries of B that are not zero.
     """
 
     starts: Integers
@@ -43,6 +44,7 @@ class Program(NamedTuple):
     proxies: int
     subsets: Integers
     units: Floats
+    free: np.ndarray
 
 
 def first_atom(name: str, design: Design) -> int:
@@ -93,6 +95,7 @@ def compile_rows(weights: sparse.csr_array, design: Design) -> Program:
         proxies=subset - proxy,
         subsets=subsets,
         units=_units(design),
+        free=design.blocks.free,
     )
 
 
@@ -202,7 +205,10 @@ def generic_rows(program: Program) -> Floats:
     rng = np.random.default_rng(0)
     (k, dates), n = program.x.shape, len(program.y)
     B = rng.normal(size=(n, k)) / (k * (1 + program.horizons))
-    B[:, :n] += expm((skew := rng.normal(size=(n, n))) - skew.T)
+    # Blocks keep their zeros, and each turns by itself.
+    skew, is_mutual = rng.normal(size=(n, n)), program.free[:, :n] & program.free[:, :n].T
+    B[:, :n] += expm((skew - skew.T) * is_mutual) + skew * ~is_mutual / n
+    B *= program.free
     L = np.ascontiguousarray(np.linalg.cholesky(np.cov(rng.normal(size=(n, 3 * n)))))
     x, y = rng.normal(size=(k, dates)), rng.normal(size=(n, dates))
     g, units = rng.normal(size=(n, program.proxies)), program.units[:n, None]

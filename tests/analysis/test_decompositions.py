@@ -30,7 +30,9 @@ RESULTS = {
     "history": historical_decomposition,
     "shocks": shock_series,
     "equation": lambda d: structural_equation(d, 0, "rate"),
-    "scenario": lambda d: forecast(d, 30, {"rate": [1.0]}, d.shocks, None, False, None),
+    "scenario": lambda d: forecast(
+        d, {}, 30, None, conditions={"rate": [1.0]}, driven_by=d.shocks, noise=False
+    ),
 }
 
 

@@ -22,7 +22,9 @@ STEPS = 3
 
 def forecast(draws, steps=STEPS, conditions=None, driven_by=None, exog=None, noise=True):
     rng = np.random.default_rng(3)
-    return forecasts.forecast(draws, steps, conditions, driven_by, exog, noise, rng)
+    return forecasts.forecast(
+        draws, {}, steps, rng, conditions=conditions, driven_by=driven_by, exog=exog, noise=noise
+    )
 
 
 def flat(paths):

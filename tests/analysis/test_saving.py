@@ -12,7 +12,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
-from saved_model import SERIES, SHOCK, declare, inputs, restrictions
+from saved_model import SERIES, SHOCK, declare, inputs, restrictions, with_scales
 from support import ROOT, sample, simulated
 
 import pymc_svar as svar
@@ -43,6 +43,22 @@ def test_a_trace_kept_from_either_stack_opens(stack):
     B, impact = (idata["posterior"][name].values for name in ("var_B", "shocks_impact"))
     expected = np.concatenate([impact, B[..., :3] @ impact], axis=-1)
     np.testing.assert_allclose(responses.sel(shock=SHOCK), expected, atol=1e-13)
+
+
+def test_a_kept_trace_with_scales_gaps_and_a_block_opens():
+    idata, (_, shocks) = load(ROOT / "tests" / "traces" / "format1_scales.nc"), with_scales()
+    B, gaps = (idata["posterior"][name].values for name in ("var_B", "var_gaps"))
+    rows = np.tile(inputs()["data"].to_numpy()[-2:], (2, 5, 1, 1))
+    rows[..., [0, 1], [0, 1]] = gaps
+    x = np.concatenate([rows[..., 1, :], rows[..., 0, :], np.tile([1, 59, 0.5], (2, 5, 1))], -1)
+    found = shocks.forecast(idata, 1, exog=0.5, noise=False)
+    np.testing.assert_allclose(found, B @ x[..., None], atol=1e-12)
+    assert np.isfinite(shocks.forecast(idata, 4, exog=0.5, random_seed=1)).all()
+
+
+def test_a_trace_from_before_blocks_is_not_that_of_a_model_with_one(kept):
+    with pytest.raises(ValueError, match=r"it has exogenous_block=\[\], and this model"):
+        declare(exogenous_block=[GDP])[1].impulse_responses(kept, 1)
 
 
 def test_another_process_gets_the_same_results(tmp_path):

@@ -72,6 +72,19 @@ def test_a_step_and_its_options_travel(client):
 
 
 @pytest.mark.slow
+def test_scales_gaps_and_blocks_travel(client):
+    data, volatility = simulated().mask(np.eye(120, 4, -117, bool)), svar.StochasticVolatility()
+    options = {"missing": "impute", "exogenous_block": ["money"], "prior": svar.Minnesota()}
+    model, shocks = declare(
+        SIGNS, data, volatility=[volatility, svar.Pandemic("2015Q1")], **options
+    )
+    idata = on_cluster(client, model, 10, tune=10, chains=2)
+    assert_same(idata, sample(model, 10, tune=10, chains=2))
+    lazy = shocks.impulse_responses(idata.posterior.chunk(draw=4), 3)
+    xr.testing.assert_equal(lazy.compute(), shocks.impulse_responses(idata, 3))
+
+
+@pytest.mark.slow
 def test_a_hierarchical_model_beside_another_variable(client):
     with pm.Model() as model:
         prior = svar.Minnesota(tightness=pm.Gamma("tightness", mu=0.2, sigma=0.1))

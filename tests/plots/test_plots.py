@@ -133,7 +133,7 @@ PLOTS = {
     svar.plot_responses: lambda d: impulse_responses(d, 8, (), None).isel(shock=[0]),
     svar.plot_variance_decomposition: lambda d: variance_decomposition(d, 8, ()),
     svar.plot_historical_decomposition: historical_decomposition,
-    svar.plot_forecast: lambda d: forecast(d, 8, None, None, None, True, np.random.default_rng(0)),
+    svar.plot_forecast: lambda d: forecast(d, {}, 8, np.random.default_rng(0)),
 }
 
 

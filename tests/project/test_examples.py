@@ -2,10 +2,40 @@
 
 from types import SimpleNamespace
 
+import arviz as az
+import numpy as np
 import pytest
 from support import data_file, sample, stacked
 
-from examples import large_model, outside_series, two_countries
+from examples import (
+    jarocinski_karadi,
+    large_model,
+    outside_series,
+    small_open_economy,
+    two_countries,
+)
+
+
+def test_the_small_open_economy_finds_the_true_impact(tmp_path):
+    responses = small_open_economy.main(tmp_path / "figure.png").sel(shock="home policy")
+    assert (tmp_path / "figure.png").stat().st_size
+    assert (responses.sel(series=small_open_economy.WORLD) == 0).all()
+    low, high = responses.sel(horizon=0).quantile([0.05, 0.95], ["chain", "draw"]).values
+    truth = np.array(small_open_economy.IMPACT)[:, 3]
+    assert ((low <= truth) & (truth <= high)).all()
+
+
+@pytest.mark.slow
+def test_jarocinski_and_karadi_s_impacts(tmp_path, monkeypatch):
+    """The figures are those of a separate NumPy sampler, which has two digits."""
+    short = {"sample": lambda model, random_seed: sample(model, 800, tune=20)}
+    monkeypatch.setattr(
+        jarocinski_karadi, "pm", SimpleNamespace(**vars(jarocinski_karadi.pm) | short)
+    )
+    idata = jarocinski_karadi.main(data_file("jarocinski_karadi.csv"), tmp_path / "figure.png")
+    found = 100 * stacked(idata, "shocks_impact")[:, :2].mean(axis=0)
+    error = 100 * az.mcse(idata, var_names=["shocks_impact"])["shocks_impact"].values[:2]
+    assert (np.abs(found - [[4.4, 2.8], [-40, 26]]) < [[0.05], [0.5]] + 4 * error).all()
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ from support import sample, simulated
 import pymc_svar as svar
 from pymc_svar._linalg import multiply_each
 from pymc_svar.reduced_form.dynamics import propagate_draws
-from pymc_svar.reduced_form.posterior import standard_normals
+from pymc_svar.reduced_form.wishart import standard_normals
 
 
 def test_compiled_normals_continue_the_generators_own_stream():

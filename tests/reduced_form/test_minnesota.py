@@ -16,11 +16,7 @@ from pymc_svar.reduced_form.autoregressions import residual_variances
 from pymc_svar.reduced_form.design import build_design
 from pymc_svar.reduced_form.families import FixedFamily
 from pymc_svar.reduced_form.minnesota import MinnesotaFamily
-from pymc_svar.reduced_form.posterior import (
-    conjugate_posterior,
-    log_density_of_B,
-    log_density_of_Sigma,
-)
+from pymc_svar.reduced_form.posterior import conjugate_posterior
 
 DATA = simulated(40)
 SERIES = ["gdpc1", "pcepilfe", "payems"]
@@ -66,9 +62,9 @@ def test_the_posterior_and_the_marginal_likelihood(dummies):
     for one, other in zip(B, Sigma, strict=True):
         L = np.linalg.cholesky(other)
         expected = stats.matrix_normal(mean, other, covariance).logpdf(one)
-        assert log_density_of_B(ours, one, L) == pytest.approx(expected, abs=1e-8)
+        assert ours.log_density_of_B(one, L) == pytest.approx(expected, abs=1e-8)
         expected = stats.invwishart(dof, scale).logpdf(other)
-        assert log_density_of_Sigma(ours, L) == pytest.approx(expected, abs=1e-8)
+        assert ours.log_density_of_Sigma(L) == pytest.approx(expected, abs=1e-8)
 
     settings = SETTINGS | dummies | {"own_lag_mean": [0, 1, 0.5, 1]}
     settings["residual_variance"] = residual_variances(design)
@@ -165,7 +161,8 @@ def test_the_tightness_of_the_papers_model_converges_at_the_defaults():
     ]
     with pm.Model():
         prior = svar.Minnesota(pm.Gamma("tightness", 1.64, 3.12))
-        svar.Shocks("shocks", svar.VAR("var", data, 12, prior=prior), {"monetary": restrictions})
+        var = svar.VAR("var", data, 12, prior=prior, volatility="constant")
+        svar.Shocks("shocks", var, {"monetary": restrictions})
         idata = pm.sample(random_seed=1)
     draws = idata.posterior["tightness"].values
     print(f"tightness {draws.mean():.3f}, R-hat {az.rhat(draws):.4f}, ESS {az.ess(draws):.0f}")

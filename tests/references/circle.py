@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import pymc_svar as svar
-from references import arcs, reference
+from references import arcs, blocks, reference
 
 DATA = arcs.DATA[["output", "rate"]]
 Y, X = reference.regression(DATA, 1)
@@ -28,6 +28,13 @@ def posterior(tightness, count, rng):
     """Draw B and Sigma without restrictions."""
     B, Sigma = arcs.draw(arcs.updated(Y, X, *prior_moments(tightness)), count, rng)
     return {"B": B, "Sigma": Sigma}
+
+
+def with_block(tightness, count, rng):
+    """The same where the lag of output does not enter the equation of the rate."""
+    mean, covariance, scale, _ = prior_moments(tightness)
+    prior, groups = (mean, np.linalg.inv(covariance), scale, lambda _, n: n + 2), ([], [1], [0])
+    return blocks.gibbs(Y, X, groups, blocks.free_entries(groups, 2, 1, 3), prior, count, rng, 10)
 
 
 def hierarchical(count, rng):

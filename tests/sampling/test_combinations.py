@@ -84,6 +84,10 @@ KINDS = {
     "hyperparameters": Kind(lambda: {"prior": hierarchical()}, circle.hierarchical),
     "two blocks": Kind(lambda: {"prior": hierarchical()}, circle.hierarchical, GibbsBlock),
     "custom": Kind(lambda: {"prior": custom()}, fixed),
+    "block": Kind(
+        lambda: {"prior": minnesota(TIGHTNESS), "exogenous_block": ["rate"]},
+        functools.partial(circle.with_block, TIGHTNESS),
+    ),
     "pandemic": with_latent(
         volatility=lambda: svar.Pandemic(latent.START), factors=[latent.pandemic]
     ),

@@ -36,7 +36,7 @@ ROUTES = {
 }
 # Each switch, at a value that takes a small model to the side of large ones.
 SWITCHES = {
-    "pymc_svar.reduced_form.posterior._MANY_NORMALS": 0,
+    "pymc_svar.reduced_form.wishart._MANY_NORMALS": 0,
     "pymc_svar._linalg._ONE_THREAD": 1,
     "pymc_svar.restrictions.rows._RESIDUAL_DOUBLES": 1,
 }

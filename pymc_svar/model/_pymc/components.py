@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pymc as pm
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
@@ -83,6 +84,24 @@ def _has_its_data(model: Any, component: Component) -> bool:
     return data is not None and any(
         np.array_equal(data, y.astype(t), equal_nan=True) for t in ("f8", "f4")
     )
+
+
+def scratch_model() -> Any:
+    """Return a model of its own, with those variables of the enclosing one that read no VAR."""
+    scratch, outer = pm.Model(model=None), pm.Model.get_context(error_if_none=False)
+    if outer is not None:
+        outer = outer.root
+        for variable in [*outer.basic_RVs, *outer.potentials]:
+            if any(map(is_ours, ancestors([variable]))):
+                continue
+            scratch.named_vars[variable.name] = variable
+            for name in ("free_RVs", "observed_RVs", "potentials"):
+                getattr(scratch, name).extend(v for v in getattr(outer, name) if v is variable)
+            for name in ("rvs_to_values", "rvs_to_transforms", "rvs_to_initial_values"):
+                if variable in getattr(outer, name):
+                    getattr(scratch, name)[variable] = getattr(outer, name)[variable]
+        scratch.values_to_rvs.update({value: rv for rv, value in scratch.rvs_to_values.items()})
+    return scratch
 
 
 def named_above(model: Any, graphs: Sequence[Any]) -> dict[str, Any]:

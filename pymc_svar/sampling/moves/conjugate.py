@@ -7,16 +7,8 @@ import numpy as np
 
 from pymc_svar._jit import Floats
 from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.reduced_form.posterior import (
-    L_of_normals,
-    Posterior,
-    draw_B,
-    draw_L,
-    normals_of_B,
-    normals_of_L,
-    triangular_factor,
-)
 from pymc_svar.reduced_form.process import ReducedForm
+from pymc_svar.reduced_form.stages import Posterior
 from pymc_svar.sampling.moves.base import ExactMove, Phis, Slopes
 
 
@@ -36,9 +28,9 @@ class ConjugateDraw(ExactMove):
         others = {name: value for name, value in vars(phi).items() if name not in self.writes}
 
         def complete(partial: Phi) -> Phi:
-            return self.reduced.draw_g(partial.replace(B=draw_B(posterior, partial.L, rng)), rng)
+            return self.reduced.draw_g(partial.replace(B=posterior.draw_B(partial.L, rng)), rng)
 
-        partial = Phi(**others)[np.zeros(count, int)].replace(L=draw_L(posterior, count, rng))
+        partial = Phi(**others)[np.zeros(count, int)].replace(L=posterior.draw_L(count, rng))
         return partial, complete
 
 
@@ -85,15 +77,14 @@ class NormalsOfB(Normals):
 
     def position(self, phis: Phis) -> Floats:  # noqa: D102
         phi = phis[self.var]
-        return normals_of_B(self.posterior_at(phi), phi.B[0], phi.L[0]).ravel()
+        return self.posterior_at(phi).normals_of_B(phi.B[0], phi.L[0])
 
     def gradient(self, phis: Phis, slopes: Slopes) -> Floats:  # noqa: D102
         phi = phis[self.var]
-        return (phi.L[0].T @ slopes[self.var] @ self.posterior_at(phi).root.T).ravel()
+        return self.posterior_at(phi).slope_of_normals(slopes[self.var], phi.L[0])
 
     def _fields(self, phi: Phi, positions: Floats) -> dict[str, Floats]:
-        mean, root, _, _ = self.posterior_at(phi)
-        return {"B": mean + phi.L @ positions.reshape(-1, *mean.shape) @ root}
+        return {"B": self.posterior_at(phi).B_of_normals(phi.L, positions)}
 
 
 @dataclass
@@ -105,14 +96,7 @@ class NormalsOfSigma(Normals):
 
     def position(self, phis: Phis) -> Floats:  # noqa: D102
         phi = phis[self.var]
-        return normals_of_L(*self._given_B(phi), phi.L[0])
+        return self.posterior_at(phi).given_B(phi.B[0]).normals_of_L(phi.L[0])
 
     def _fields(self, phi: Phi, positions: Floats) -> dict[str, Floats]:
-        return {"L": L_of_normals(*self._given_B(phi), positions)}
-
-    def _given_B(self, phi: Phi) -> tuple[Floats, float]:
-        """Return the root of the inverse-Wishart's scale, and its degrees of freedom."""
-        posterior = self.posterior_at(phi)
-        errors = phi.L[0] @ normals_of_B(posterior, phi.B[0], phi.L[0])
-        root = triangular_factor(np.hstack([posterior.scale_root, errors]).T).T
-        return root, posterior.dof + errors.shape[1]
+        return {"L": self.posterior_at(phi).given_B(phi.B[0]).L_of_normals(positions)}

@@ -9,12 +9,8 @@ from pymc_svar._jit import Floats, Integers
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.families import Family
 from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.reduced_form.posterior import (
-    Posterior,
-    log_density_of_B,
-    log_density_of_Sigma,
-    triangular_factor,
-)
+from pymc_svar.reduced_form.stages import Posterior
+from pymc_svar.reduced_form.wishart import triangular_factor
 from pymc_svar.sampling.moves.base import (
     COEFFICIENTS,
     SCALES,
@@ -121,8 +117,8 @@ class HyperparametersGivenPhi(Move):
             for j, phi in enumerate(phis if np.isfinite(total) else ()):
                 moved = phi.replace(parameters=parameters[None])
                 posterior = self._hyperposterior.posterior_at(j, moved)
-                total += log_density_of_B(posterior, phi.B[0], phi.L[0])
-                total += log_density_of_Sigma(posterior, phi.L[0])
+                total += posterior.log_density_of_B(phi.B[0], phi.L[0])
+                total += posterior.log_density_of_Sigma(phi.L[0])
             return total
 
         there = self._walk.run(log_density, phis[0].parameters[0], rng, tune)

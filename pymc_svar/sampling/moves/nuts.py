@@ -14,8 +14,8 @@ import numpy as np
 
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.reduced_form.posterior import triangular_factor
 from pymc_svar.reduced_form.process import ReducedForm
+from pymc_svar.reduced_form.wishart import triangular_factor
 from pymc_svar.sampling.moves.base import (
     COEFFICIENTS,
     SCALES,

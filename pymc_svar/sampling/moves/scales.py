@@ -10,6 +10,7 @@ from pymc_svar.reduced_form import log_variance
 from pymc_svar.reduced_form.leverage import walk_tails
 from pymc_svar.reduced_form.log_variance import PathDensity
 from pymc_svar.reduced_form.posterior import ridge_fit
+from pymc_svar.reduced_form.stages import StagedWishart
 from pymc_svar.reduced_form.volatility import (
     Settings,
     Volatility,
@@ -142,7 +143,8 @@ class LeverageWalk(Move):
 
     def __init__(self, hyperprior: Hyperprior, draw: ConjugateDraw) -> None:
         self._hyperprior, self._draw, reduced = hyperprior, draw, draw.reduced
-        root = ridge_fit(reduced.design, reduced.rough_scale).root
+        fit = ridge_fit(reduced.design, reduced.rough_scale)
+        root = (fit.parts[-1] if isinstance(fit, StagedWishart) else fit).root
         self._dates = np.linalg.norm(reduced.design.x @ root.T, axis=1).argsort()[-_LEVERAGE_DATES:]
 
     def propose(self, phis: Phis, slopes: Slopes, rng: np.random.Generator, tune: bool) -> Proposal:
@@ -151,7 +153,8 @@ class LeverageWalk(Move):
         phi, tails = phis[draw.var], phis[draw.var].tail_scale.copy()
         dof = float(self._hyperprior.inputs(phi.parameters[0])[draw.var].volatility["dof"])
         rows = phi.regression(draw.reduced.design, without="tail_scale")[dates]
-        tails[0, dates] = walk_tails(draw.posterior_at(phi), rows, tails[0, dates], dof, rng)
+        n = len(draw.reduced.design.series)
+        tails[0, dates] = walk_tails(draw.posterior_at(phi), rows, tails[0, dates], n, dof, rng)
         moved = draw.reduced.rescale(phi, tail_scale=tails)
         return Proposal({draw.var: in_turns(draw, moved, phi, rng)})
 
