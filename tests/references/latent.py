@@ -60,14 +60,15 @@ def filled(gaps):
 
 def posterior(tightness, factors, has_gaps, count, rng):
     """Draw without restrictions: resample the scales and gaps, and draw B and Sigma given them."""
-    values, scales, logs = {}, np.ones((PROPOSALS, T)), np.zeros(PROPOSALS)
+    tries = PROPOSALS * (3 if has_gaps and pandemic in factors else 1)
+    values, scales, logs = {}, np.ones((tries, T)), np.zeros(tries)
     for factor in factors:
-        own, parameters = factor(PROPOSALS, rng)
+        own, parameters = factor(tries, rng)
         scales, values = scales * own, values | parameters
     rows = circle.DATA.to_numpy()[None]
     if has_gaps:
         proposal = stats.t(4, rows[0, *(np.transpose(HOLES) - [[1], [0]])], 1.2)
-        values["var_gaps"] = proposal.rvs((PROPOSALS, len(HOLES)), rng)
+        values["var_gaps"] = proposal.rvs((tries, len(HOLES)), rng)
         rows, logs = filled(values["var_gaps"]), -proposal.logpdf(values["var_gaps"]).sum(axis=1)
     y = rows[:, 1:] / scales[..., None]
     x = np.dstack([rows[:, :-1], np.ones((len(rows), T))]) / scales[..., None]
@@ -85,7 +86,7 @@ def posterior(tightness, factors, has_gaps, count, rng):
     weights /= weights.sum()
     # The chains that this judges are worth at most 2,000 draws.
     assert 1 / (weights @ weights) > 10_000, 1 / (weights @ weights)
-    kept = rng.choice(PROPOSALS, count, p=weights)
+    kept = rng.choice(tries, count, p=weights)
     normals = rng.standard_normal((count, dof + T, 2))
     normals = normals @ np.linalg.cholesky(np.linalg.inv(squares[kept])).mT
     Sigma = np.linalg.inv(normals.mT @ normals)

@@ -84,9 +84,10 @@ KINDS = {
     "hyperparameters": Kind(lambda: {"prior": hierarchical()}, circle.hierarchical),
     "two blocks": Kind(lambda: {"prior": hierarchical()}, circle.hierarchical, GibbsBlock),
     "custom": Kind(lambda: {"prior": custom()}, fixed),
+    # With a block, it takes a tighter prior for the sets' volumes to vary as much.
     "block": Kind(
-        lambda: {"prior": minnesota(TIGHTNESS), "exogenous_block": ["rate"]},
-        functools.partial(circle.with_block, TIGHTNESS),
+        lambda: {"prior": minnesota(0.07), "exogenous_block": ["rate"]},
+        functools.partial(circle.with_block, 0.07),
     ),
     "pandemic": with_latent(
         volatility=lambda: svar.Pandemic(latent.START), factors=[latent.pandemic]
