@@ -88,7 +88,7 @@ def forecast(
         paths[:, held] = targets[held]  # they differ by rounding error only
         out[chunk] = paths[:, :steps].mT
         implausible += (largest > _IMPLAUSIBLE).sum()
-    starts.warn()
+    starts.warn_of_other_volatility()
     if implausible > _SHARE * len(out):
         what = "the conditions" if conditions is not None else "the last values of `data`"
         warn(

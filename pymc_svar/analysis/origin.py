@@ -15,9 +15,10 @@ from pymc_svar.reduced_form.phi import Phi
 
 # In units of a series' usual change: the most that one value may be revised, and many on average.
 _ONE_REVISION, _MANY_REVISIONS = 3.0, 0.5
-# Newer rows deserve a warning if one needs a shock of this size. Under stochastic volatility they
-# also do if their shocks are on average so many times as large, or as small, as expected.
-_IMPLAUSIBLE, _OTHER_VOLATILITY, _FEWEST_SHOCKS = 10.0, 2.0, 8
+# A new value deserves a warning if it lies so many usual changes from the one before it.
+_IMPLAUSIBLE = 10.0
+# So do enough new shocks that are so many times as large, or as small, as a volatility expects.
+_OTHER_VOLATILITY, _FEWEST_SHOCKS = 2.0, 8
 
 
 class Origin(NamedTuple):
@@ -41,6 +42,7 @@ def find_origin(design: Design, data: Any) -> Origin:
         return Origin(design.calendar, design.calendar.after(rows), None, given[:0], False)
     table, is_given = read_newer(data, Table(given, design.series, design.calendar))
     _check_revisions(design, table.values[:rows], is_given[:rows])
+    _warn_of_jumps(design, table)
     is_seen = ~np.isnan(table.values)
     ends = len(is_seen) - is_seen[::-1].argmax(axis=0)
     # A quarterly value is no condition on one month, so the origin cannot lie before it.
@@ -72,7 +74,8 @@ class Starts:
         rng: np.random.Generator | None,
     ) -> None:
         self._design, self._origin, self._scales, self._rng = draws.design, origin, scales, rng
-        self._shocks: list[Floats] = []
+        self._sizes: list[Floats] = []
+        self._shocks = 0
         self.rows = draws.design.lags + (len(draws.design.y) if draws.design.gaps else 0)
         if origin.table is not None:
             self._count = len(origin.table.values) - len(draws.design.gaps.given)
@@ -85,50 +88,65 @@ class Starts:
         lags, stop = self._design.lags, len(self._origin.calendar.index)
         if self._origin.table is None:
             return phi.completed(self._design)[:, -lags:]
-        self._note_shocks(phi, self._scales[chunk])
         if self._imputer is None:
-            rows = self._origin.table.values[stop - lags : stop]
-            return np.broadcast_to(rows, (len(phi), *rows.shape))
-        before = phi.scale if self._design.volatility else np.ones((len(phi), len(self._design.y)))
-        whole = Phi(B=phi.B, L=phi.L, scale=np.hstack([before, self._scales[chunk, : self._count]]))
-        each = (self._imputer.given(whole[[draw]]) for draw in range(len(phi)))
-        gaps = np.vstack([self._imputer.draw(given, 1, self._rng) for given in each])
+            gaps = np.tile(self._whole.gaps.rough, (len(phi), 1))  # none is among the last rows
+        else:
+            before = (
+                phi.scale if self._design.volatility else np.ones((len(phi), len(self._design.y)))
+            )
+            scale = np.hstack([before, self._scales[chunk, : self._count]])
+            whole = Phi(B=phi.B, L=phi.L, scale=scale)
+            each = (self._imputer.given(whole[[draw]]) for draw in range(len(phi)))
+            gaps = np.vstack([self._imputer.draw(given, 1, self._rng) for given in each])
+        if self._design.has("persistence"):
+            self._note_sizes(phi.replace(gaps=gaps), self._scales[chunk])
         return self._whole.gaps.fill(gaps)[:, stop - lags : stop]
 
-    def warn(self) -> None:
-        """Warn if the newer rows are unlike what the fitted model expects."""
-        if not self._shocks:
+    def warn_of_other_volatility(self) -> None:
+        """Warn if the newer rows show that stochastic volatility has moved since the fit."""
+        if not self._sizes:
             return
-        shocks = np.concatenate(self._shocks)
-        largest = np.median(np.abs(shocks), axis=0)
-        i, row = np.unravel_index(largest.argmax(), largest.shape)
-        size = np.median(np.sqrt(np.mean(shocks**2, axis=(1, 2))))
-        is_calmer = size < 1 / _OTHER_VOLATILITY and largest.size >= _FEWEST_SHOCKS
-        if largest[i, row] > _IMPLAUSIBLE:
-            warn(
-                f"In `data`, {self._design.series[i]!r} at {self._whole.label(self._usable[row])} "
-                f"is {largest[i, row]:,.0f} standard deviations from what the VAR expects. Check "
-                "that the newer rows are in the same units. If they are, fit the model again on "
-                "them, with a `volatility` for extreme dates."
-            )
-        elif self._design.has("persistence") and (size > _OTHER_VOLATILITY or is_calmer):
+        size = np.median(np.concatenate(self._sizes))
+        is_calmer = size < 1 / _OTHER_VOLATILITY and self._shocks >= _FEWEST_SHOCKS
+        if size > _OTHER_VOLATILITY or is_calmer:
             warn(
                 f"The shocks in the newer rows of `data` are {size:.2g} times the size that the "
                 "stochastic volatility expects. It does not learn from those rows, so the bands "
                 "may be off by as much. Fit the model again."
             )
 
-    @property
-    def _usable(self) -> np.ndarray:
-        """The newer rows of y at which all of the regression is known."""
-        rows = np.arange(len(self._design.y), len(self._whole.y))
-        return rows[self._whole.complete[rows] & np.isfinite(self._whole.x[rows]).all(axis=1)]
+    def _note_sizes(self, phi: Phi, scales: Floats) -> None:
+        """Note the size of the shocks, at the newer rows where all of the regression is known."""
+        whole, first = self._whole, len(self._design.y)
+        rows = np.arange(first, len(whole.y) - len(self._origin.ragged))
+        if len(rows := rows[np.isfinite(whole.x[rows]).all(axis=1)]):
+            residuals = phi.residuals(whole.y[rows], whole.x[rows], whole.holes[rows])
+            shocks = np.linalg.solve(phi.L, residuals) / scales[:, None, rows - first]
+            self._sizes.append(np.sqrt(np.mean(shocks**2, axis=(1, 2))))
+            self._shocks = shocks[0].size
 
-    def _note_shocks(self, phi: Phi, scales: Floats) -> None:
-        if len(rows := self._usable):
-            residuals = phi.residuals(self._whole.y[rows], self._whole.x[rows])
-            spreads = np.linalg.norm(phi.L, axis=2)[..., None]
-            self._shocks.append(residuals / spreads / scales[:, None, rows - len(self._design.y)])
+
+def _usual_change(values: Floats) -> float:
+    """Return the root mean square change between a series' observations."""
+    return float(np.sqrt(np.mean(np.diff(values[~np.isnan(values)]) ** 2)))
+
+
+def _warn_of_jumps(design: Design, table: Table) -> None:
+    """Warn of the new value that is farthest from the observation before it, if that is far."""
+    jumps = [(0.0, 0, 0)]
+    for i, (old, values) in enumerate(zip(design.gaps.given.T, table.values.T, strict=True)):
+        rows = np.flatnonzero(~np.isnan(values))
+        distances = np.diff(rows) / np.median(np.diff(rows))
+        sizes = np.abs(np.diff(values[rows])) / _usual_change(old) / np.sqrt(distances.clip(1))
+        sizes[np.isin(rows[1:], np.flatnonzero(~np.isnan(old)))] = 0.0
+        jumps.append((sizes.max(), i, rows[1 + sizes.argmax()]))
+    size, i, row = max(jumps)
+    if size > _IMPLAUSIBLE:
+        warn(
+            f"In `data`, {design.series[i]!r} moves by {size:,.0f} times its usual change at "
+            f"{table.calendar.label(row)}. Check that the newer rows are in the same units. If "
+            "they are, fit the model again on them, with a `volatility` for extreme dates."
+        )
 
 
 def _check_revisions(design: Design, values: Floats, is_given: np.ndarray) -> None:
@@ -138,9 +156,9 @@ def _check_revisions(design: Design, values: Floats, is_given: np.ndarray) -> No
         rows = np.flatnonzero(is_given[:, i] & ~np.isnan(old))
         if not len(rows):
             continue
-        changes, usual = values[rows, i] - old[rows], np.diff(old[~np.isnan(old)]).std()
-        allowed = max(_MANY_REVISIONS, _ONE_REVISION / len(rows) ** 0.5) * usual
-        if np.sqrt(np.mean(changes**2)) > allowed:
+        changes, usual = values[rows, i] - old[rows], _usual_change(old)
+        on_average = max(_MANY_REVISIONS, _ONE_REVISION / len(rows) ** 0.5) * usual
+        if np.sqrt(np.mean(changes**2)) > on_average or abs(changes).max() > _ONE_REVISION * usual:
             row = rows[np.abs(changes).argmax()]
             raise ValueError(
                 f"`data` does not continue the VAR's own data: {name!r} at "

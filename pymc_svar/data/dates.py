@@ -330,14 +330,22 @@ def future_calendar(calendar: Calendar, steps: int) -> Calendar:
 
 def extend_calendar(calendar: Calendar, labels: pd.Index) -> tuple[Calendar, np.ndarray]:
     """Add those of the `labels` that follow the sample; return each one's row, or -1 if earlier."""
-    own, periods = read_calendar(labels, regular=False), calendar.periods
+    periods = calendar.periods
+    if (
+        periods is not None
+        and labels.dtype.kind in "iuf"
+        and run_like_dates(list(map(spell, labels)))
+    ):
+        labels = labels.astype(object)  # such as 198001
+    own = read_calendar(labels, regular=False)
     is_other_kind = (own.periods is None) != (periods is None)
     if isinstance(labels, pd.PeriodIndex) and periods is not None:
         is_other_kind = labels.freqstr[0] != periods.freqstr[0]
     if is_other_kind:
         raise ValueError(
             f"`data` is indexed like {own.label(0)}, and the VAR's own data like "
-            f"{calendar.label(-1)}. Give the newer rows the same kind of dates."
+            f"{calendar.label(-1)}. Give the newer rows a DatetimeIndex or a PeriodIndex if "
+            "those have dates, or pass the whole table."
         )
     if periods is None:
         known, given = (pd.Index(c.index.to_numpy(float).round(9)) for c in (calendar, own))
@@ -354,6 +362,14 @@ def extend_calendar(calendar: Calendar, labels: pd.Index) -> tuple[Calendar, np.
     later = later[given[later].argsort()]
     whole = calendar.then(Calendar(own.index[later], None if periods is None else given[later]))
     _check_spacing(whole, "data")
+    if periods is not None and len(later):
+        # Days and weeks are both counted in days.
+        old, new = np.split(np.diff(known.append(given[later]).asi8), [len(known) - 1])
+        if not 0.5 * np.median(old) <= new.min() <= 1.5 * old.max():
+            raise ValueError(
+                f"The newer rows of `data`, from {own.label(later[0])} on, are not spaced as the "
+                "VAR's own are. Give it one row for each period of the VAR."
+            )
     rows = known.append(given[later]).get_indexer(given)
     if len(stray := np.flatnonzero((rows < 0) & (given > known[0]))):
         raise ValueError(

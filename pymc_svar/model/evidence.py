@@ -19,8 +19,11 @@ from pymc_svar.sampling.moves.hyperparameters import Hyperposterior
 from pymc_svar.sampling.moves.parameters import Hyperprior
 
 _TOLERATED_ERROR = 0.1
-# The further draws from the hyperprior are made only if some of the first are out of range.
-_FIRST_PRIOR_DRAWS, _PRIOR_DRAWS = 1000, 10_000
+# A logarithm this large is near overflow; a log density this far below its peak does not count.
+_NEAR_OVERFLOW, _NEGLIGIBLE = 300.0, 12.0
+_PRIOR_DRAWS = 10_000
+# How far from the initial values to look for hyperparameters that are out of range.
+_PROBES, _FARTHEST_PROBE = 200, 1e4
 _UNKNOWN_SCALES = {
     "dof": "svar.StudentT",
     "persistence": "svar.StochasticVolatility",
@@ -58,9 +61,13 @@ def log_marginal_likelihood(model: Any, component: Component) -> float:
     posterior = Hyperposterior([family], Hyperprior([reduced], start, evaluate))
     phis = posterior.hyperprior.begin([reduced.blank])
 
+    seen: list[tuple[float, float]] = []
+
     def log_density(vector: Floats) -> float:
         with np.errstate(all="ignore"):
-            return posterior.log_density(vector, phis) + jacobian
+            logp = posterior.log_density(vector, phis) + jacobian
+        seen.append((logp, np.abs(vector).max(initial=0)))
+        return logp
 
     if not np.isfinite(value := log_density(start)):
         raise ValueError(
@@ -70,9 +77,22 @@ def log_marginal_likelihood(model: Any, component: Component) -> float:
         )
     if not free:
         return float(value)
-    if (share := _share_in_range(component, inputs, _FIRST_PRIOR_DRAWS)) < 1:
-        share = _share_in_range(component, inputs, _PRIOR_DRAWS)
-    value, error = log_integral(log_density, start, np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    value, error = log_integral(log_density, start, rng)
+    # The prior is cut to the valid values. Most cannot leave them, and need no simulation.
+    reaches = np.geomspace(1, _FARTHEST_PROBE, _PROBES)[:, None]
+    probes = start + reaches * rng.standard_normal((_PROBES, len(start)))
+    with np.errstate(all="ignore"):
+        can_leave = any(_is_cut(component, evaluate(probe)[1][0]) for probe in probes)
+        share = _share_in_range(component, inputs) if can_leave else 1.0
+    logs, sizes = np.transpose(seen)
+    is_far = (logs[sizes > _NEAR_OVERFLOW] > logs.max() - _NEGLIGIBLE).any()
+    if is_far and np.isinf(logs).any() and not can_leave:
+        warn(
+            f"The hyperprior of the VAR {reduced.name!r} is so vague that the posterior reaches "
+            "numbers too small or too large to compute with. The log marginal likelihood leaves "
+            "those out, and may be too low. Use a less extreme hyperprior."
+        )
     if (error := np.hypot(error, ((1 - share) / share / _PRIOR_DRAWS) ** 0.5)) > _TOLERATED_ERROR:
         warn(
             f"The log marginal likelihood of the VAR {reduced.name!r} has a standard error of "
@@ -112,6 +132,11 @@ def _hyperprior_terms(model: Any, component: Component, free: Sequence[Any]) -> 
     if not free:
         return []
     names, subject = variable_names(free, model), f"the VAR {component.reduced.name!r}"
+    if flat := [v.name for v in free if isinstance(v.owner.op, (pm.Flat, pm.HalfFlat))]:
+        raise ImproperPriorError(
+            f"{flat[0]!r}, in the prior of {subject}, has a flat prior. The marginal likelihood is "
+            "defined only for proper ones."
+        )
     terms = {term.name: term for term in other_terms(model)}
     own = [terms[variable.name] for variable in free]
     if potentials := [p.name for p in model.potentials if terms[p.name].reads & names]:
@@ -128,20 +153,25 @@ def _hyperprior_terms(model: Any, component: Component, free: Sequence[Any]) -> 
     return own
 
 
-def _share_in_range(component: Component, inputs: Sequence[Any], draws: int) -> float:
-    """Return the prior probability that the hyperparameters are valid, since they are cut there."""
-    reduced, family = component.reduced, component.family
-    volatility = reduced.design.volatility
+def _share_in_range(component: Component, inputs: Sequence[Any]) -> float:
+    """Return the prior probability that the hyperparameters are valid."""
     try:
-        drawn = pm.draw(list(inputs), draws, random_seed=0, mode="FAST_COMPILE")
-    except NotImplementedError as error:
-        raise ImproperPriorError(
-            f"A hyperparameter of the VAR {reduced.name!r} has a prior that cannot be drawn from, "
-            "such as pm.HalfFlat. The marginal likelihood is defined only for proper ones."
+        drawn = pm.draw(list(inputs), _PRIOR_DRAWS, random_seed=0, mode="FAST_COMPILE")
+    except (NotImplementedError, ZeroDivisionError) as error:
+        raise NotImplementedError(
+            f"A hyperparameter of the VAR {component.reduced.name!r} can leave its valid range, "
+            "and its prior cannot be simulated to find how often. For the marginal likelihood, "
+            "give it a prior on that range, such as pm.Gamma."
         ) from error
-    count = 0
-    for values in zip(*drawn, strict=True):
-        prior, settings = reduced.split_inputs(values)
-        is_valid = not isinstance(family, MinnesotaFamily) or family.settings(prior) is not None
-        count += is_valid and not (volatility and volatility.find_fault(settings))
-    return max(count, 1) / draws
+    cut = sum(_is_cut(component, values) for values in zip(*drawn, strict=True))
+    return max(1 - cut / _PRIOR_DRAWS, 1 / _PRIOR_DRAWS)
+
+
+def _is_cut(component: Component, inputs: Sequence[Floats]) -> bool:
+    """Whether some input is out of range; one that underflowed or overflowed is not."""
+    reduced, family = component.reduced, component.family
+    inputs = [np.where((own == 0) | ~np.isfinite(own), 0.5, own) for own in inputs]
+    (prior, settings), volatility = reduced.split_inputs(inputs), reduced.design.volatility
+    if isinstance(family, MinnesotaFamily) and family.settings(prior) is None:
+        return True
+    return bool(volatility and volatility.find_fault(settings))

@@ -1,6 +1,7 @@
 """Compare VARs that differ only in their number of lags."""
 
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from pymc_svar.data.table import drop_rows
 from pymc_svar.model._pymc.components import scratch_model
 from pymc_svar.model._pymc.tensors import is_symbolic
 from pymc_svar.model.evidence import ImproperPriorError
+from pymc_svar.model.priors import CustomPrior
 from pymc_svar.model.var import VAR
 from pymc_svar.reduced_form.criteria import information_criteria
-from pymc_svar.reduced_form.priors import Jeffreys
+from pymc_svar.reduced_form.priors import Jeffreys, NormalInverseWishart
 
 
 def compare_lags(data: Any, max_lags: int, **arguments: Any) -> pd.DataFrame:
@@ -55,11 +57,19 @@ def compare_lags(data: Any, max_lags: int, **arguments: Any) -> pd.DataFrame:
         raise TypeError(f"svar.compare_lags sets `{taken[0]}` itself. Leave it out.")
     if arguments.get("prior") is None:
         arguments["prior"] = Jeffreys()  # as flat as the default, without its warning of shrinkage
+    if isinstance(arguments["prior"], NormalInverseWishart | CustomPrior):
+        raise NotImplementedError(
+            f"svar.{type(arguments['prior']).__name__} is a prior for one number of lags. Use "
+            "svar.Minnesota, or call var.log_marginal_likelihood() on each VAR."
+        )
+    # Every VAR reads these, and an iterator can be read only once.
+    arguments = {k: list(v) if isinstance(v, Iterator) else v for k, v in arguments.items()}
     longest = _declare(data, max_lags, arguments)
     scale, dates = longest._reduced.rough_scale, longest._reduced.design.complete
 
     records, has_evidence = {}, True
-    for lags in range(max(arguments.get("exog_lags", 0), 1), max_lags + 1):
+    # From the longest, since it has every gap that the others have.
+    for lags in range(max_lags, max(arguments.get("exog_lags", 0), 1) - 1, -1):
         skipped = max_lags - lags
         own = {
             name: _shortened(name, value, skipped, len(dates)) for name, value in arguments.items()
@@ -76,7 +86,7 @@ def compare_lags(data: Any, max_lags: int, **arguments: Any) -> pd.DataFrame:
             has_evidence = False
             if isinstance(error, NotImplementedError):
                 warn(f"The table has the information criteria only. {error}")
-    table = pd.DataFrame.from_dict(records, orient="index").rename_axis("lags")
+    table = pd.DataFrame.from_dict(records, orient="index").sort_index().rename_axis("lags")
     if table.isna().all(axis=None):
         raise ValueError(
             f"With {max_lags} lags, {dates.sum()} dates have no gap in their values or their lags, "

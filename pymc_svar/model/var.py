@@ -337,7 +337,10 @@ class VAR:
         """Return the log density of the data after the first `lags` rows, under the VAR's prior.
 
         It is the reduced form's: the restrictions of any `Shocks`, the proxies and other terms of
-        the model play no part. Compare it only between VARs of the same series and dates.
+        the model play no part. Compare it only between VARs of the same series and dates. The
+        default `Minnesota` prior on a constant, trend, season or `exog` is so vague that it charges
+        about 8 for each such coefficient, so those must be the same too; or set its
+        `constant_variance`.
 
         It is exact under a fixed `Minnesota` or `NormalInverseWishart` prior. Hyperparameters and
         the parameters of a `Pandemic` are integrated out by importance sampling, with a warning if

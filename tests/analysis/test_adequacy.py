@@ -73,6 +73,12 @@ def test_each_remedy_mends_its_own_fault_only():
     assert not flagged(check(data, volatility=svar.Pandemic(200), missing="impute"))
 
 
+def test_the_zeros_of_a_surprise_are_no_change_in_variance():
+    rng = np.random.default_rng(1)
+    data = simulate().assign(news=rng.normal(size=T) * (rng.random(T) > 0.6))
+    assert "changing variance" not in flagged(check(data, surprises=["news"]))
+
+
 def test_the_probability_of_an_explosive_root():
     with pm.Model() as model:
         var = svar.VAR("var", simulate(first_lag=1.002), 1)

@@ -196,6 +196,7 @@ def test_rows_without_dates_go_by_their_numbers():
         (ALL.drop(columns="rate"), "no column 'rate'"),
         (ALL.assign(money=100 * ALL["money"]), "does not continue .* 'money' at"),
         (ALL[119:] + 10, "does not continue .* 'output' at 2019Q4"),
+        (OLD + 5 * np.eye(120, 4, -119), "does not continue .* 'output' at 2019Q4"),
         (simulated(130, seed=1), "does not continue"),
         (ALL[120:].resample("MS").ffill(), "several rows in 2020Q1"),
         (ALL[120:].to_period("M"), "indexed like 2020-01, and the VAR's own data like 2019Q4"),
@@ -212,8 +213,33 @@ def test_data_that_do_not_continue_the_old_are_refused(fitted, data, message):
 
 
 def test_newer_rows_in_other_units_get_a_warning(fitted):
-    with pytest.warns(UserWarning, match="'prices' at 202.Q. is .* standard deviations"):
+    with pytest.warns(UserWarning, match="'prices' moves by .* times its usual change at 202"):
         fitted[0].forecast(fitted[2], 2, data=ALL[120:].assign(prices=100 * ALL["prices"]))
+
+
+def test_so_does_a_value_that_fills_the_samples_own_gap():
+    var, _, idata = fit(OLD.mask(np.eye(120, 4, -119, bool)), missing="impute")
+    var.forecast(idata, 1, data=ALL)
+    with pytest.warns(UserWarning, match="'output' moves by .* at 2019Q4"):
+        var.forecast(idata, 1, data=OLD + 50 * np.eye(120, 4, -119))
+
+
+@pytest.mark.parametrize(("own", "other"), [("W-FRI", "B"), ("B", "W-FRI")])
+def test_days_do_not_continue_weeks(own, other):
+    dates = pd.date_range("2020-01-06", periods=130, freq=own)
+    var, _, idata = fit(OLD.set_axis(dates[:120]))
+    assert var.forecast(idata, 1, data=ALL[120:128].set_axis(dates[120:128]))["date"] == dates[128]
+    wrong = pd.date_range(dates[119] + pd.Timedelta(days=1), periods=10, freq=other)
+    with pytest.raises(ValueError, match=r"not spaced as the VAR's own|is missing from"):
+        var.forecast(idata, 1, data=ALL[120:].set_axis(wrong))
+
+
+def test_dates_that_are_coded_as_numbers():
+    coded = ALL.set_axis(
+        pd.period_range("1980-01", periods=130, freq="M").strftime("%Y%m").astype(int)
+    )
+    var, _, idata = fit(coded[:120])
+    assert var.forecast(idata, 1, data=coded)["date"] == pd.Timestamp("1990-11")
 
 
 @pytest.mark.slow

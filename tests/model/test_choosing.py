@@ -6,7 +6,7 @@ import pymc as pm
 import pytest
 import statsmodels.api as sm
 from references import arcs, blocks, circle, latent, reference
-from scipy import integrate, special, stats
+from scipy import special, stats
 from support import data_file, simulated
 
 import pymc_svar as svar
@@ -123,7 +123,9 @@ def test_known_scales_have_a_jacobian():
     ],
 )
 def test_a_hyperparameter_is_integrated_out(declare, density):
-    mass = integrate.quad(lambda at: density.pdf(at) * np.exp(exact(at) - exact(0.3)), 0, 5)[0]
+    edges = np.append(0, np.geomspace(1e-4, 1e3, 2000))
+    logs = np.array([exact(at) - exact(0.3) for at in (edges[1:] + edges[:-1]) / 2])
+    mass = np.diff(density.cdf(edges)) @ np.exp(logs)
     found = evidence(circle.DATA, 1, prior=lambda: small(declare()))
     # Four times the error at which the integration stops.
     assert found == pytest.approx(exact(0.3) + np.log(mass), abs=0.06)
@@ -147,6 +149,22 @@ def test_a_pandemic_and_a_shared_hierarchy_are_integrated_out():
         svar.Shocks("shocks", var, {"policy": [svar.irf("rate") >= 0]})
     expected = special.logsumexp(logs) - np.log(len(logs))
     assert var.log_marginal_likelihood() == pytest.approx(expected, abs=4 * error)
+
+
+@pytest.mark.slow
+def test_a_prior_whose_draws_underflow_is_not_cut():
+    """Half of them do. That matters only if the data allow a tightness of zero, as some do."""
+
+    def prior():
+        return small(pm.Gamma("tightness", 0.001, 0.001))
+
+    noise, edges = np.random.default_rng(0).normal(size=(60, 2)), np.geomspace(1e-3, 1e3, 2000)
+    moments = map(circle.prior_moments, np.sqrt(edges[1:] * edges[:-1]))
+    logs = [arcs.log_evidence(*reference.regression(noise, 1), *own) for own in moments]
+    expected = special.logsumexp(logs, b=np.diff(stats.gamma(0.001, scale=1000).cdf(edges)))
+    assert evidence(noise, 1, prior=prior) == pytest.approx(expected, abs=0.06)
+    with pytest.warns(UserWarning, match="so vague that"):
+        evidence(circle.DATA, 1, prior=prior)
 
 
 def test_a_large_error_gets_a_warning(monkeypatch):
@@ -241,11 +259,26 @@ def test_gaps_leave_the_criteria_on_the_dates_that_every_row_has():
     np.testing.assert_allclose(table, svar.compare_lags(LONG[20:], 3))
 
 
+def test_a_gap_that_only_the_longest_lag_sees_leaves_the_same_columns():
+    data = LONG.mask(np.eye(120, 4, 3, bool))
+    with pytest.warns(UserWarning, match="criteria only"):
+        table = svar.compare_lags(data, 3, missing="impute", prior=svar.Minnesota())
+    assert list(table) == ["aic", "bic", "hq"]
+
+
+def test_every_row_has_the_block():
+    once, listed = (svar.compare_lags(LONG, 3, exogenous_block=f(["rate"])) for f in (iter, list))
+    assert once.equals(listed)
+    assert not once.equals(svar.compare_lags(LONG, 3))
+
+
 def test_too_few_dates_leave_the_criteria_empty():
     table = svar.compare_lags(DATA, 9, prior=svar.Minnesota())
     assert table["aic"].isna().tolist() == [False] * 6 + [True] * 3
     assert table["log_marginal_likelihood"].notna().all()
     with pytest.raises(ValueError, match="too few rows for 9 lags"):
         svar.compare_lags(DATA, 9)
+    with pytest.raises(NotImplementedError, match="prior for one number of lags"):
+        svar.compare_lags(DATA, 2, prior=svar.CustomPrior(np.zeros((4, 9)), np.eye(4)))
     with pytest.raises(TypeError, match="sets `lags` itself"):
         svar.compare_lags(DATA, 2, lags=2)
