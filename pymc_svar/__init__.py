@@ -37,6 +37,7 @@ from pymc_svar.restrictions.vocabulary import (
     proxy,
     recursive,
     shock,
+    smallest_contribution,
     variance_share,
 )
 
@@ -81,6 +82,7 @@ __all__ = [
     "sample_on_cluster",
     "shock",
     "simultaneous_bands",
+    "smallest_contribution",
     "summary_table",
     "variance_share",
     "write_table",

@@ -19,6 +19,7 @@ from pymc_svar.reduced_form.families import FixedFamily
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.reduced_form.posterior import Posterior
 from pymc_svar.sampling.driver import Driver
+from pymc_svar.sampling.independence import MOST_STEPS, steps_between_draws
 from pymc_svar.sampling.moves.base import Move, NoDensityError, Slopes
 from pymc_svar.sampling.moves.conjugate import ConjugateDraw, Normals, NormalsOfB, NormalsOfSigma
 from pymc_svar.sampling.moves.gaps import BendsWalk, GapsDraw
@@ -36,6 +37,7 @@ from pymc_svar.sampling.search import Search
 
 # Under the joint prior, rejection is preferred if it finds this many draws in this many pairs.
 _TRIAL_DRAWS, _TRIAL_PAIRS = 20, 40_000
+_TRIAL_WEIGHTS = 1000
 # The most repeats of a local move in one draw.
 _MOST_SLICES, _MOST_STEPS_WITH_Q_HELD, _MOST_STEPS = 50, 10, 2
 # Scales and gaps take turns with B and Sigma so often for each draw.
@@ -158,15 +160,30 @@ class Assembly:
         return self.new_driver(point)
 
     def _rejection_serves(self, rng: np.random.Generator) -> bool:
-        """Under the joint prior, prefer independent draws by rejection, unless too few pass."""
-        if (method := METHODS[self._options.sampler.method]) != "auto":
+        """Under the joint prior, prefer independent draws by rejection, unless too few pass.
+
+        If those have weights, also choose how many Metropolis steps to make between draws.
+        """
+        (prior,), method = self.priors, METHODS[self._options.sampler.method]
+        if method == "gibbs" or (method == "rejection" and not prior.has_weights):
             return method == "rejection"
-        rejection, kept = Driver(self.moves()[0], self.priors), 0
-        for _ in range(0, _TRIAL_PAIRS, self.priors[0].pairs):
-            kept += np.sum(rejection.draw_batch(rng)[1] == OK)
-            if kept >= _TRIAL_DRAWS:
-                return True
-        return False
+        rejection = Driver(self.moves()[0], self.priors)
+        wanted, log_weights = _TRIAL_WEIGHTS if prior.has_weights else _TRIAL_DRAWS, np.empty(0)
+        for _ in range(0, _TRIAL_PAIRS, prior.pairs):
+            phi, status, Q, _ = rejection.draw_batch(rng)
+            kept = status == OK
+            log_weights = np.append(log_weights, prior.log_weights(phi[kept], Q[kept], rng))
+            if len(log_weights) >= wanted:
+                break
+        steps = steps_between_draws(log_weights[:wanted])
+        if steps is None:
+            warn(
+                f"Under the joint prior, the weights of the VAR {prior.reduced.name!r} are so "
+                "uneven that its chain will often stay in place. Take more draws and check their "
+                'effective number, or use prior="conditional", which needs no weights.'
+            )
+        prior.steps = steps or MOST_STEPS
+        return method == "rejection" or len(log_weights) >= _TRIAL_DRAWS
 
     def _warn_if_slow(self, chain: Driver, rng: np.random.Generator) -> None:
         chain.advance(rng, False)  # its burn-in finds how many repeats each move needs

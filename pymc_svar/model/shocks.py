@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_svar._arguments import one_of, position, whole_number
+from pymc_svar._arguments import flag, one_of, position, whole_number
 from pymc_svar.analysis.chunked import is_chunked, lazy_identified_set, lazy_responses
 from pymc_svar.analysis.decompositions import historical_decomposition, variance_decomposition
 from pymc_svar.analysis.diagnosis import Diagnosis, diagnose
@@ -55,10 +55,14 @@ class Shocks:
     restrictions : dict of str to list of restrictions
         The restrictions on each shock. The order of the shocks changes no answer.
     prior : {"conditional", "joint"}
-        Under both, Q given (B, Sigma) is uniform on the identified set. Under ``"conditional"``,
-        (B, Sigma) follows its posterior, cut to where that set is not empty. Under ``"joint"``,
-        the prior of Uhlig (2005), it is also weighted by the volume of the set; that prior takes
-        no zero or narrative restrictions.
+        Under ``"conditional"``, (B, Sigma) follows its posterior, cut to where the identified set
+        is not empty, and Q is uniform on that set. Under ``"joint"``, the prior of Uhlig (2005),
+        (B, Sigma) is also weighted by the volume of the set. Zeros then have the weights of Arias,
+        Rubio-Ramírez and Waggoner (2018), which depend on the data's units.
+    narrative_weights : bool
+        Under ``"joint"``, divide by the probability that fresh shocks would meet the narrative
+        restrictions, as Antolín-Díaz and Rubio-Ramírez (2018) do. If false, and always under
+        ``"conditional"``, narratives only cut the set. The trace's draws are unweighted either way.
 
     Attributes
     ----------
@@ -99,15 +103,18 @@ class Shocks:
         restrictions: Mapping[str, Sequence[Restriction]],
         *,
         prior: str = "conditional",
+        narrative_weights: bool = True,
     ) -> None:
         model = current_model("Shocks")
         self.name = reserve(model, name, (*SHOCK_ROLES, "basis", "shock"))
         joint = one_of("prior", prior, ("conditional", "joint")) == "joint"
+        narrative_weights = flag("narrative_weights", narrative_weights)
         _check_var(model, var)
         _check_names(restrictions)
         self._reduced = reduced = var._reduced
         phi = var._component.draws_for_checks(_CHECK_DRAWS, np.random.default_rng(0))
-        self._identification = identification = identify(restrictions, reduced.design, phi, joint)
+        identification = identify(restrictions, reduced.design, phi, joint, narrative_weights)
+        self._identification = identification
         if joint:
             check_joint(identification)
         self._stamps = stamp_shocks(model, name, var._stamp, identification, prior)

@@ -23,6 +23,7 @@ from pymc_svar.model.priors import Minnesota
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.phi import fields_of
 from pymc_svar.restrictions.identification import Identification
+from pymc_svar.restrictions.narrative_weights import list_narratives
 from pymc_svar.restrictions.rows import name_atom
 from pymc_svar.restrictions.system import Row, System
 
@@ -65,7 +66,10 @@ def stamp_shocks(
         }
         for system in identification.systems
     }
-    fingerprint = {"settings": {"var": var.name, "prior": prior}, "shocks": shocks}
+    settings: dict[str, Any] = {"var": var.name, "prior": prior}
+    if identification.joint and list_narratives(identification):
+        settings["narrative_weights"] = identification.narrative_weights
+    fingerprint = {"settings": settings, "shocks": shocks}
     return var, _record(model, name, var.design, fingerprint)
 
 

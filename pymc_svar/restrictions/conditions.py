@@ -12,7 +12,9 @@ from pymc_svar._arguments import position
 from pymc_svar._jit import Floats
 from pymc_svar.cone.columns.conditions import (
     LARGEST,
+    NEGLIGIBLE,
     OVERWHELMING,
+    SMALLEST,
     TERM,
     Conditions,
     Wiring,
@@ -43,9 +45,17 @@ from pymc_svar.restrictions.rows import (
 from pymc_svar.restrictions.system import System
 
 _ROUNDING = 1e-12
+# Saved traces depend on these names.
+_WAYS = {
+    "share": TERM,
+    "largest": LARGEST,
+    "overwhelming": OVERWHELMING,
+    "smallest": SMALLEST,
+    "negligible": NEGLIGIBLE,
+}
 
 
-class _Square(NamedTuple):
+class Square(NamedTuple):
     """The matrix ``weight * sum_l left_l right_l'`` of two lists of atoms, on one column."""
 
     column: int
@@ -55,12 +65,12 @@ class _Square(NamedTuple):
     right: tuple[int, ...]
 
 
-class _Condition(NamedTuple):
+class Condition(NamedTuple):
     """``offset + rows + squares >= 0``; a row is a column, its atoms and their weights."""
 
     offset: float
     rows: tuple[tuple[int, tuple[int, ...], tuple[float, ...]], ...]
-    squares: tuple[_Square, ...]
+    squares: tuple[Square, ...]
 
 
 @dataclass(frozen=True)
@@ -73,8 +83,8 @@ class Nonlinear:
         For each condition, the shock that lists it and the restriction's number there.
     spelled : frozenset of (str, str)
         That shock's name and the condition in the user's terms, for the stamp of a saved trace.
-    narratives : tuple of (int, int)
-        The sources that speak of shocks at given dates.
+    narratives : tuple of Condition
+        The conditions that speak of shocks at given dates.
     program : Program
         Builds the rows of `wiring`, and then the atoms of the `squares`, whose `left` and `right`
         are positions among those.
@@ -84,10 +94,10 @@ class Nonlinear:
 
     sources: tuple[tuple[int, int], ...]
     spelled: frozenset[tuple[str, str]]
-    narratives: tuple[tuple[int, int], ...]
+    narratives: tuple[Condition, ...]
     wiring: Wiring
     program: Program
-    squares: tuple[_Square, ...]
+    squares: tuple[Square, ...]
     offsets: np.ndarray
     idle: np.ndarray | None = None
 
@@ -145,7 +155,8 @@ def compile_conditions(systems: Sequence[System], design: Design) -> Nonlinear |
     sources: list[tuple[int, int]] = []
     offsets: list[float] = []
     rows, squares = [], []
-    for _, source, condition in sorted(found, key=lambda item: item[0]):
+    found.sort(key=lambda item: item[0])
+    for _, source, condition in found:
         rows += [(len(offsets), *row) for row in condition.rows]
         squares += [(len(offsets), square) for square in condition.squares]
         contribution = any(square.way != TERM for square in condition.squares)
@@ -171,7 +182,7 @@ def compile_conditions(systems: Sequence[System], design: Design) -> Nonlinear |
         frozenset((names[j], text) for text, (j, _), _ in found),
         compile_rows(stack(blocks), design),
     )
-    narratives = tuple(source for _, source, condition in found if _is_narrative(condition, design))
+    narratives = tuple(condition for _, _, condition in found if dates_of(condition, design))
     return Nonlinear(
         tuple(sources), spelled, narratives, wiring, program, placed, np.array(offsets)
     )
@@ -179,7 +190,7 @@ def compile_conditions(systems: Sequence[System], design: Design) -> Nonlinear |
 
 def _conditions(
     restriction: Restriction, owner: int, names: Sequence[str], design: Design
-) -> Iterator[_Condition]:
+) -> Iterator[Condition]:
     if isinstance(restriction, Contribution):
         yield from _contributions(restriction, owner, design)
     elif isinstance(restriction, Inequality):
@@ -200,7 +211,7 @@ def _inequalities(
     owner: int,
     names: Sequence[str],
     design: Design,
-) -> Iterator[_Condition]:
+) -> Iterator[Condition]:
     """Yield a condition for each element whose terms do not cancel."""
     grouped: dict[tuple[int, bool], list] = {}
     for form, shock in restriction.expression._parts:
@@ -224,24 +235,24 @@ def _inequalities(
             if share:
                 for atom, value in zip(atoms, values, strict=True):
                     path = tuple(range(first + (atom - first) % n, atom + 1, n))
-                    squares.append(_Square(column, TERM, value, path, path))
+                    squares.append(Square(column, TERM, value, path, path))
             elif atoms:
                 rows.append((column, tuple(atoms), tuple(values)))
         if rows or squares or direction * level > 0:
-            condition = _Condition(-direction * level + 0.0, tuple(rows), tuple(squares))
+            condition = Condition(-direction * level + 0.0, tuple(rows), tuple(squares))
             _check_possible(condition, restriction)
             yield condition
 
 
-def _check_possible(condition: _Condition, restriction: Restriction) -> None:
+def _check_possible(condition: Condition, restriction: Restriction) -> None:
     most = condition.offset + sum(max(square.weight, 0) for square in condition.squares)
     if not condition.rows and most <= 0:
         hint = " A share lies between 0 and 1, so half is 0.5." if condition.squares else ""
         raise ValueError(f"`{restriction!r}` can never hold with room to spare.{hint} Loosen it.")
 
 
-def _contributions(restriction: Contribution, owner: int, design: Design) -> Iterator[_Condition]:
-    n, way = len(design.series), OVERWHELMING if restriction.overwhelming else LARGEST
+def _contributions(restriction: Contribution, owner: int, design: Design) -> Iterator[Condition]:
+    n, way = len(design.series), _WAYS[restriction.way]
     shock, irf = first_atom("shock", design), first_atom("irf", design)
     try:
         series = [position("series", s, design.series) for s in restriction.series.labels or ()]
@@ -256,16 +267,18 @@ def _contributions(restriction: Contribution, owner: int, design: Design) -> Ite
         for i in series:
             responses = tuple(irf + i + n * lag for lag in range(last - first + 1))
             shocks = tuple(range(shock + last, shock + first - 1, -1))
-            yield _Condition(0.0, (), (_Square(owner, way, 1.0, responses, shocks),))
+            yield Condition(0.0, (), (Square(owner, way, 1.0, responses, shocks),))
 
 
-def _is_narrative(condition: _Condition, design: Design) -> bool:
+def dates_of(condition: Condition, design: Design) -> list[int]:
+    """Return the rows of the sample at whose shocks a condition looks."""
+    first, end = first_atom("shock", design), first_atom("irf", design)
     atoms = [atom for _, own, _ in condition.rows for atom in own]
-    atoms += [square.right[0] for square in condition.squares]
-    return any(name_atom(atom, design)[0] == "shock" for atom in atoms)
+    atoms += [atom for square in condition.squares for atom in square.right]
+    return [atom - first for atom in atoms if first <= atom < end]
 
 
-def _spell(condition: _Condition, names: Sequence[str], design: Design) -> str:
+def _spell(condition: Condition, names: Sequence[str], design: Design) -> str:
     """Spell a condition free of its scale and of the order of series and shocks."""
     terms = [
         (names[j], "linear", [name_atom(atom, design)], weight)
@@ -273,7 +286,7 @@ def _spell(condition: _Condition, names: Sequence[str], design: Design) -> str:
         for atom, weight in zip(atoms, weights, strict=True)
     ]
     for square in condition.squares:
-        way = ("share", "largest", "overwhelming")[square.way]
+        way = next(name for name, code in _WAYS.items() if code == square.way)
         ends = [name_atom(square.left[-1], design), name_atom(square.right[-1], design)]
         terms.append((names[square.column], way, ends, square.weight))
     unit = max(abs(term[-1]) for term in terms)

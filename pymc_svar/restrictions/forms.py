@@ -366,11 +366,14 @@ class Inequality(Restriction):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Contribution(Restriction):
-    """The shock explains most of the surprise in `series` over each of some `windows` of dates."""
+    """The shock's part in the surprise in `series`, over each of some `windows` of dates.
+
+    `way` is "largest", "overwhelming", "smallest" or "negligible".
+    """
 
     series: Argument
     windows: tuple[tuple[Any, Any], ...]
-    overwhelming: bool
+    way: str
     text: str
 
 

@@ -36,7 +36,8 @@ class Identification:
     same generic phi. Each of the `screens` builds one system's zero rows and a few of its sign
     rows. Where those conflict the whole set is empty, so the remaining rows need not be built.
     `nonlinear` holds the restrictions that are not cones, if there are any. `joint` says that
-    the prior is the joint one; it leaves the set, and Q given phi, as they are.
+    the prior is the joint one, and `narrative_weights` that it weighs narratives; neither changes
+    the set.
     """
 
     design: Design
@@ -46,6 +47,7 @@ class Identification:
     structure: Structure
     nonlinear: Nonlinear | None
     joint: bool = False
+    narrative_weights: bool = False
     screens: tuple[tuple[Program, Layout], ...] = ()
 
     @property
@@ -163,7 +165,11 @@ class Identification:
 
 
 def identify(
-    restrictions: Mapping[str, object], design: Design, phi: Phi, joint: bool = False
+    restrictions: Mapping[str, object],
+    design: Design,
+    phi: Phi,
+    joint: bool = False,
+    narrative_weights: bool = True,
 ) -> Identification:
     """Bind and check the restrictions; `phi` holds a few draws at which faults can show."""
     if len(restrictions) > (n := len(design.series)):
@@ -184,7 +190,9 @@ def identify(
     if nonlinear:
         cones = structure.extend(_split(rows_at(program, phi), systems))
         nonlinear = nonlinear.given(structure, cones, phi)
-    identification = Identification(design, systems, program, generic, structure, nonlinear, joint)
+    identification = Identification(
+        design, systems, program, generic, structure, nonlinear, joint, joint and narrative_weights
+    )
     if len(systems) > 1:
         check_interplay(systems, structure, identification.cones(phi), nonlinear, phi)
     return identification

@@ -322,6 +322,42 @@ def largest_contribution(series: Any, dates: Any, *, overwhelming: bool = False)
     >>> svar.largest_contribution("oil_price", slice("1990-08", "1990-10"), overwhelming=True)
     largest_contribution(oil_price, 1990-08 to 1990-10, overwhelming=True)
     """
+    strength = "overwhelming" if flag("overwhelming", overwhelming) else None
+    return _contribution("largest", series, dates, strength)
+
+
+def smallest_contribution(series: Any, dates: Any, *, negligible: bool = False) -> Restriction:
+    """Restrict the shock to contribute least to the unexpected change in `series` at `dates`.
+
+    This is the mirror of `largest_contribution`, after Antolín-Díaz and Rubio-Ramírez (2018).
+    Contributions are compared in absolute value, and the shocks that are not named count as one
+    rival, whose contribution is their sum.
+
+    Parameters
+    ----------
+    series : str or list of str
+    dates : date, list of dates, or slice of dates
+        As for `largest_contribution`.
+    negligible : bool
+        Require less than all rivals together, in place of less than each. This is the opposite of
+        `overwhelming`, and so it is the *weaker* restriction.
+
+    Returns
+    -------
+    Restriction
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> svar.smallest_contribution("oil_price", "1990-08")
+    smallest_contribution(oil_price, 1990-08)
+    """
+    strength = "negligible" if flag("negligible", negligible) else None
+    return _contribution("smallest", series, dates, strength)
+
+
+def _contribution(rank: str, series: Any, dates: Any, strength: str | None) -> Restriction:
+    """Compare a contribution with each rival, or given a `strength` with all of them together."""
     names, given, windows = Argument.read(SERIES, series), Argument.read(DATE, dates), []
     for date in given.labels or ():
         first, last = (date.start, date.stop) if isinstance(date, slice) else (date, date)
@@ -329,9 +365,9 @@ def largest_contribution(series: Any, dates: Any, *, overwhelming: bool = False)
             raise ValueError(f"Give `dates` as dates or as slice(first, last), not {date!r}.")
         windows.append((first, last))
     words = tuple(f"{a}" if a is b else f"{a} to {b}" for a, b in windows)
-    option = ", overwhelming=True" if flag("overwhelming", overwhelming) else ""
-    text = f"largest_contribution({names}, {Argument(DATE, words, given.is_axis)}{option})"
-    return Contribution(names, tuple(windows), bool(overwhelming), text)
+    option = f", {strength}=True" if strength else ""
+    text = f"{rank}_contribution({names}, {Argument(DATE, words, given.is_axis)}{option})"
+    return Contribution(names, tuple(windows), strength or rank, text)
 
 
 def _form(name: str, *arguments: Argument) -> Form:

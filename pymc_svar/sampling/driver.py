@@ -28,7 +28,7 @@ Record = tuple[Sequence[Sequence[Floats]], Sequence[Sequence[int]], dict[str, An
 
 
 class State(NamedTuple):
-    """A draw of each VAR, with the other terms' `logp` and `slopes` there."""
+    """A draw of each VAR, the `slopes` of the other terms, and their `logp` with the weights."""
 
     draws: Sequence[Draw]
     logp: float = 0.0
@@ -61,7 +61,8 @@ class Driver:
         self.state: State | None = None
         self._notable_losses = list(notable_losses)
         self._tally = np.zeros((len(priors), STATUSES), np.int64)
-        self._ready: deque[Record] = deque()
+        self._ready: deque[tuple[Record, float]] = deque()  # with their log weights
+        self._last: tuple[Record, float] | None = None  # of a chain on independent proposals
         self._discarded = np.zeros(STATUSES, np.int64)  # since the last independent draw
         self._acceptance, self._tuned_sweeps = [0.0] * len(moves), 0
 
@@ -75,16 +76,16 @@ class Driver:
         types = {name: kind for move in self.moves for name, kind in move.stat_types.items()}
         for prior, tally in zip(self.priors, self._tally, strict=True):
             types |= dict.fromkeys(prior.stats(tally), np.float64)
-            if not self.is_independent:
+            if not self.is_independent or prior.has_weights:
                 types[f"{prior.reduced.name}_moved"] = bool
         return types
 
     def advance(self, rng: np.random.Generator, tune: bool) -> Record:
         """Return the next draw."""
         if self.is_independent:
-            if not self._ready:
-                self._refill(rng)
-            return self._ready.popleft()
+            if self.priors[0].has_weights:
+                return self._next_by_weight(rng)
+            return self._next_to_pass(rng)[0]
 
         before = self.state or self._start(rng)
         tally = self._tally.copy()
@@ -112,6 +113,29 @@ class Driver:
         self._tally[0, OUTSIDE] += prior.pairs - len(phi)
         return phi, *sets
 
+    def _next_to_pass(self, rng: np.random.Generator) -> tuple[Record, float]:
+        if not self._ready:
+            self._refill(rng)
+        return self._ready.popleft()
+
+    def _next_by_weight(self, rng: np.random.Generator) -> Record:
+        """Make Metropolis steps, each of which proposes the next independent draw to pass."""
+        (prior,) = self.priors
+        if self._last is None:
+            self._last = self._next_to_pass(rng)
+            for _ in range(_BURN_IN_DRAWS):
+                self._next_by_weight(rng)
+        before, discards = self._last, []
+        for slack in rng.exponential(size=prior.steps).tolist():
+            proposal = self._next_to_pass(rng)
+            (_, (counts,), stats), log_weight = proposal
+            discards.append(counts[:-1])
+            if log_weight > self._last[1] - slack:
+                self._last = proposal
+        counts = [*map(sum, zip(*discards, strict=True)), prior.steps]
+        moved = {f"{prior.reduced.name}_moved": self._last is not before}
+        return self._last[0][0], [counts], stats | moved
+
     def _refill(self, rng: np.random.Generator) -> None:
         """Draw batches until some draw passes, and note the discards before each that does."""
         (prior,), failed = self.priors, None
@@ -129,14 +153,18 @@ class Driver:
             between = np.diff(running[kept], axis=0, prepend=0)
             self._discarded = tally_of(status[np.flatnonzero(kept)[-1] + 1 :])
             counts = np.column_stack([between, sweeps[kept]]).tolist()
-            values = zip(*prior.values(phi[kept], Q[kept], rng).values(), strict=True)
+            phi, Q = phi[kept], Q[kept]
+            values = zip(*prior.values(phi, Q, rng).values(), strict=True)
             stats = prior.stats(self._tally[0])
-            self._ready.extend(([v], [c], stats) for v, c in zip(values, counts, strict=True))
+            records = (([v], [c], stats) for v, c in zip(values, counts, strict=True))
+            self._ready.extend(zip(records, prior.log_weights(phi, Q, rng).tolist(), strict=True))
 
     def _start(self, rng: np.random.Generator) -> State:
         """Find a first state at which the restrictions hold and the other terms have a density."""
         search = Search(self.moves, self.priors, rng)
-        state = self._weigh(search.first_draws(lambda draws: self._weigh(draws).logp > -np.inf))
+        first = search.first_draws(lambda draws: self._weigh(draws).logp > -np.inf)
+        pairs = zip(self.priors, first, strict=True)
+        state = self._weigh([prior.weigh(draw, rng) for prior, draw in pairs])
         for _ in range(_BURN_IN_DRAWS if any(prior.keeps_Q for prior in self.priors) else 0):
             state, _ = self._sweep(state, rng, True)
         return state
@@ -201,8 +229,10 @@ class Driver:
     ) -> tuple[Draw | None, float, int]:
         """Return the first candidate that passes, with its Q; its log ratio; and the tries."""
         prior, tries = self.priors[j], 0
+        is_read = bool(move.writes & prior.reads)
+        old = prior.hold(old, rng) if is_read else old
         for phi in candidates:
-            if not move.writes & prior.reads:
+            if not is_read:
                 return old._replace(phi=phi[:1]), 0.0, 1
             with deferred_interrupt():
                 (status, Q, sweeps), log_ratio = prior.follow(old, phi, move.is_short, rng)
@@ -213,7 +243,7 @@ class Driver:
             if len(passed):
                 first = slice(used - 1, used)
                 found = Draw(phi if len(phi) == 1 else phi[first], Q[first], int(sweeps[used - 1]))
-                return found, log_ratio, tries
+                return prior.weigh(found, rng), log_ratio, tries
             if tries >= prior.most_tries:
                 break
         return None, 0.0, tries
@@ -225,21 +255,24 @@ class Driver:
             status, Q, sweeps = self.priors[j].draw_Q(phi, rng)
         if status[0] != OK:
             return state
-        moved = self._weigh_with(state, j, Draw(phi, Q, int(sweeps[0])))
+        moved = self._weigh_with(state, j, Draw(phi, Q, int(sweeps[0])), rng)
         return moved if moved.logp > state.logp - rng.exponential() else state
 
     def _slice_Q(self, j: int, state: State, rng: np.random.Generator) -> State:
         """Move Q at the same phi, by slice sampling on the other terms."""
         for candidates in self.priors[j].slices(state.draws[j], rng):
             draw, level = state.draws[j], state.logp - rng.exponential()
-            options = (self._weigh_with(state, j, draw._replace(Q=Q)) for Q in candidates(draw.Q))
+            turned = (draw._replace(Q=Q) for Q in candidates(draw.Q))
+            options = (self._weigh_with(state, j, own, rng) for own in turned)
             state = next((option for option in options if option.logp > level), state)
         return state
 
     def _weigh(self, draws: Sequence[Draw]) -> State:
-        return State(draws, *self._terms(draws)) if self._terms else State(draws)
+        logp, slopes = self._terms(draws) if self._terms else (0.0, ())
+        return State(draws, logp + sum(draw.log_weight for draw in draws), slopes)
 
-    def _weigh_with(self, state: State, j: int, draw: Draw) -> State:
+    def _weigh_with(self, state: State, j: int, draw: Draw, rng: np.random.Generator) -> State:
+        draw = self.priors[j].weigh(draw, rng)
         return self._weigh([*state.draws[:j], draw, *state.draws[j + 1 :]])
 
     def _count(self, j: int, status: Integers) -> None:

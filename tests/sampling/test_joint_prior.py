@@ -139,21 +139,6 @@ def test_the_prior_predictive_is_cut_jointly_too():
     assert_same_distribution(ours, by_rejection("one", B, Sigma, rng)[0])
 
 
-@pytest.mark.parametrize(
-    ("restriction", "kind"),
-    [
-        (irf("rate") == 0, "zero"),
-        (svar.shock("1991Q1") >= 0, "narrative"),
-        (svar.shock("1991Q1") >= -1, "narrative"),
-        (svar.largest_shock("1991Q1"), "narrative"),
-        (svar.largest_contribution("rate", "1991Q1"), "narrative"),
-    ],
-)
-def test_zeros_and_narratives_are_refused(restriction, kind):
-    with pytest.raises(ValueError, match=f'is a {kind} restriction.*prior="conditional"'):
-        declare({"demand": [*DEMAND, restriction]})
-
-
 def test_what_needs_the_conditional_prior_is_refused():
     model, shocks = declare(CASES["one"])
     idata = sample(model, 5)

@@ -8,8 +8,8 @@ import numpy as np
 from pymc_svar._jit import Floats, Integers, kernel, light_helper
 
 # How a quadratic form q'Mq enters: as a term of a sum, or as a column's contribution, whose size
-# must exceed that of each other column, or of all of them together.
-TERM, LARGEST, OVERWHELMING = range(3)
+# must exceed that of each other column, or of all of them together; or must not exceed those.
+TERM, LARGEST, OVERWHELMING, SMALLEST, NEGLIGIBLE = range(5)
 # An offset that no Q can undo, since every condition is scaled to be of order one.
 _IDLE = 1e6
 
@@ -104,23 +104,36 @@ def condition_slacks(
         for k in range(m):
             parts[k] = _quadratic(matrices, u, Q, k)
             unnamed -= parts[k] if m < n else 0.0
+        together = way in (OVERWHELMING, NEGLIGIBLE)
         for rival in range(m):
-            pooled = m < n and (way == OVERWHELMING or rival == j)
-            slack[c + rival] -= abs(unnamed) if pooled else 0.0
+            pooled = m < n and (together or rival == j)
+            # With no unnamed columns, the column's own place has no rival, and must always hold.
+            is_upper = way == NEGLIGIBLE or (way == SMALLEST and (pooled or rival != j))
+            side = -1.0 if is_upper else 1.0
+            slack[c + rival] -= side * abs(unnamed) if pooled else 0.0
             for k in range(m):
-                weight = 1.0 if k == j else -1.0 if way == OVERWHELMING or k == rival else 0.0
-                slack[c + rival] += weight * abs(parts[k])
+                weight = 1.0 if k == j else -1.0 if together or k == rival else 0.0
+                slack[c + rival] += side * weight * abs(parts[k])
                 if slopes.shape[0]:
                     factor = weight * math.copysign(1.0, parts[k])
                     factor += math.copysign(1.0, unnamed) if pooled else 0.0
-                    _add_slope(matrices, u, Q, k, factor, slopes[c + rival])
+                    _add_slope(matrices, u, Q, k, side * factor, slopes[c + rival])
     return slack
 
 
 def meet_conditions(wiring: Wiring, conditions: Conditions, Q: Floats) -> np.ndarray:
     """Say for each draw of `Q` (draws, n, m) whether all conditions hold."""
-    no_slopes, out = np.empty((0, 0, 0)), np.empty(len(Q), dtype=bool)
-    for draw, own in enumerate(np.ascontiguousarray(Q.mT)):
-        rows, matrices, offsets = (array[draw] for array in conditions)
-        out[draw] = condition_slacks(wiring, rows, matrices, offsets, own, no_slopes).min() > -1e-12
+    return _meet_each(wiring, *map(np.ascontiguousarray, (*conditions, Q.mT)))
+
+
+@kernel
+def _meet_each(
+    wiring: Wiring, rows: Floats, matrices: Floats, offsets: Floats, Q: Floats
+) -> np.ndarray:
+    no_slopes, out = np.empty((0, 0, 0)), np.ones(len(Q), np.bool_)
+    for draw in range(len(Q)):
+        own = rows[draw], matrices[draw], offsets[draw]
+        for slack in condition_slacks(wiring, *own, Q[draw], no_slopes):
+            if not slack > -1e-12:
+                out[draw] = False
     return out

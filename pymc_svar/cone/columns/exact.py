@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymc_svar._jit import Floats
-from pymc_svar.cone.columns.conditions import LARGEST, TERM, Wiring
+from pymc_svar.cone.columns.conditions import LARGEST, NEGLIGIBLE, OVERWHELMING, TERM, Wiring
 from pymc_svar.cone.columns.frames import Frames
 from pymc_svar.cone.columns.ordering import Pattern
 from pymc_svar.cone.exact import exact_draws
@@ -82,7 +82,11 @@ def _meets_conditions(wiring: Wiring, frame: Frames, Q: Floats) -> np.ndarray:
         if way == TERM:
             totals[:, c] += parts[:, j]
         else:
-            rivals = np.abs(parts)
-            rivals[:, j] = np.abs(matrix.trace() - parts.sum(axis=1))
-            totals[:, c] += np.abs(parts[:, j]) - (np.max if way == LARGEST else np.sum)(rivals, 1)
+            own, rivals = np.abs(parts[:, j : j + 1]), np.abs(np.delete(parts, j, axis=1))
+            if Q.shape[1] < Q.shape[2]:
+                rivals = np.column_stack([rivals, np.abs(matrix.trace() - parts.sum(axis=1))])
+            if way in (OVERWHELMING, NEGLIGIBLE):
+                rivals = rivals.sum(axis=1, keepdims=True)
+            margins = own - rivals if way in (LARGEST, OVERWHELMING) else rivals - own
+            totals[:, c] += margins.min(axis=1, initial=1.0)
     return totals.min(axis=1, initial=0.0) >= 0

@@ -15,7 +15,7 @@ import numpy as np
 from pymc_svar._jit import Floats, Integers, kernel
 from pymc_svar._linalg import assign, dot
 from pymc_svar.cone.bounds import farthest_along
-from pymc_svar.cone.columns.conditions import LARGEST, TERM
+from pymc_svar.cone.columns.conditions import NEGLIGIBLE, OVERWHELMING, SMALLEST, TERM
 from pymc_svar.cone.columns.frames import Frames, least_slack, orthonormalise
 from pymc_svar.cone.columns.ordering import Pattern
 from pymc_svar.cone.columns.search import linearised_step
@@ -68,8 +68,16 @@ def find_witness(pattern: Pattern, frames: Frames) -> Floats | None:
 
 
 def count_rivals(way: int, m: int, n: int) -> int:
-    """Count the parts that a contribution must each exceed, which are all the rest of the error."""
-    return min(m, n - 1) if way == LARGEST else 1
+    """Count the parts, which are all the rest of the error, that a contribution is compared with.
+
+    One that exceeds them all together also exceeds their sum, so they count as one.
+    """
+    return 1 if way == OVERWHELMING else min(m, n - 1)
+
+
+def is_upper_limit(way: int) -> bool:
+    """Say whether a contribution must be small."""
+    return way in (SMALLEST, NEGLIGIBLE)
 
 
 def _verdicts(pattern: Pattern, frames: Frames, effort: int) -> Iterator[_Verdict]:
@@ -88,9 +96,13 @@ def _verdicts(pattern: Pattern, frames: Frames, effort: int) -> Iterator[_Verdic
         yield _test_magnitudes(cones[j], frames.rows[:, own], offsets[:, rows[own, 0]], effort)
     for u in np.flatnonzero(matrices[:, 2] != TERM):
         c, j, way = matrices[u]
-        if active[c : c + len(cones)].any():
-            rivals = count_rivals(way, *frames.centers.shape[1:])
+        if not active[c : c + len(cones)].any():
+            continue
+        rivals = count_rivals(way, *frames.centers.shape[1:])
+        if not is_upper_limit(way):
             yield _test_contribution(cones[j], frames.matrices[:, u], rivals, effort)
+        elif rivals == 1:  # several can be large and cancel, which leaves this one no limit
+            yield _test_small_contribution(cones[j], frames.matrices[:, u], effort)
 
     # Any sum of conditions with positive weights must hold too. These weights make the test exact
     # for lower bounds on one quantity: its shares, or its squared responses, add up to at most 1.
@@ -171,6 +183,13 @@ def _test_contribution(cones: _Cones, matrices: Floats, rivals: int, effort: int
     if rivals > 1:
         empty &= _test_share(cones, -aligned, np.abs(error) / (rivals - 1), effort)[0]
     return empty, best
+
+
+def _test_small_contribution(cones: _Cones, matrices: Floats, effort: int) -> _Verdict:
+    """Test that a contribution is no larger than the rest: it is at most half of the error."""
+    error = matrices.trace(axis1=1, axis2=2)
+    opposed = matrices * np.where(error < 0, 1.0, -1.0)[:, None, None]
+    return _test_share(cones, opposed, -np.abs(error) / 2, effort)
 
 
 def _bound_sum(

@@ -17,7 +17,7 @@ import numpy as np
 from pymc_svar._jit import Floats
 from pymc_svar.cone.columns.conditions import TERM
 from pymc_svar.cone.columns.frames import Frames
-from pymc_svar.cone.columns.impossible import count_rivals
+from pymc_svar.cone.columns.impossible import count_rivals, is_upper_limit
 from pymc_svar.cone.columns.ordering import Pattern
 from pymc_svar.cone.projection import find_center
 from pymc_svar.cone.status import EMPTY, FLAT, OK
@@ -117,9 +117,9 @@ def _conditions(
         form = np.tensordot(spaces[j] @ matrix @ spaces[j].T, own[j][-d:, -d:], 2)
         if way == TERM:
             slacks[c] += form
-        elif count_rivals(way, *frame.centers.shape) == 1:  # it is at least half of the error
-            error = matrix.trace()
-            slacks[c : c + len(spaces)] += np.sign(error) * form - abs(error) / 2 * t
+        elif count_rivals(way, *frame.centers.shape) == 1:  # compare it with half of the error
+            error, side = matrix.trace(), -1 if is_upper_limit(way) else 1
+            slacks[c : c + len(spaces)] += side * (np.sign(error) * form - abs(error) / 2 * t)
     return slacks[frame.offsets <= 1]
 
 

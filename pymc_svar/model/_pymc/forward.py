@@ -166,8 +166,9 @@ def draw_from_priors(
     They go with the last call of `draw_inputs`. If that `is_random`, it is called again whenever
     a VAR whose prior has inputs cannot be kept.
     """
-    for component in priors:
+    for component, prior in priors.items():
         _check_proper(component)
+        _check_unweighted(prior)
     kept: dict[Component, dict[str, Floats]] = {}
     attempts, batch = 0, 1
     while attempts < _MAX_ATTEMPTS:
@@ -202,6 +203,15 @@ def _check_proper(component: Component) -> None:
             f"The VAR {name!r} has proxies, whose covariance with the residuals has an improper "
             "prior, so nothing can be drawn from it. Declare the VAR without them, or call "
             "pm.sample() for the posterior."
+        )
+
+
+def _check_unweighted(prior: RotationPrior) -> None:
+    if prior.has_weights:
+        raise NotImplementedError(
+            f'Under prior="joint", the zeros or narratives of the VAR {prior.reduced.name!r} give '
+            "its draws weights, so no independent draw can be made from its prior. Use "
+            'prior="conditional" for prior draws, or call pm.sample() for the posterior.'
         )
 
 

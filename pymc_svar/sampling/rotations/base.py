@@ -21,11 +21,17 @@ _GRACE = 20
 
 
 class Draw(NamedTuple):
-    """One draw of `phi`, its `Q` (1, n, m), and the length of the chain that gave Q."""
+    """One draw of `phi`, its `Q` (1, n, m), and the length of the chain that gave Q.
+
+    `log_weight` is that of a prior on Q with weights; see `RotationPrior.weigh`. `held` is what
+    such a prior keeps fixed, in place of Q, during one move on phi.
+    """
 
     phi: Phi
     Q: Floats
     sweeps: int = 0
+    log_weight: float = 0.0
+    held: Floats | None = None
 
 
 class RotationPrior:
@@ -47,11 +53,17 @@ class RotationPrior:
         Whether other terms of the model read Q.
     keeps_Q : bool
         Whether a move on phi leaves Q as it is, so that Q needs a move of its own.
+    has_weights : bool
+        Whether the pairs that pass still need weights.
+    steps : int
+        With weights, the Metropolis steps between two draws, if the proposals are independent.
     """
 
     identification: Identification | None = None
     is_watched = False
     keeps_Q = False
+    has_weights = False
+    steps = 1
 
     def __init__(self, reduced: ReducedForm, max_attempts: int) -> None:
         self.reduced, self.max_attempts = reduced, max_attempts
@@ -85,10 +97,26 @@ class RotationPrior:
         phi = complete(partial)
         return phi, self.draw(phi, rng)
 
+    def log_weights(self, phi: Phi, Q: Floats, rng: np.random.Generator) -> Floats:
+        """Return the log weights (draws,) of pairs from `draw_pairs` that passed."""
+        return np.zeros(len(phi))
+
+    def weigh(self, draw: Draw, rng: np.random.Generator) -> Draw:
+        """Give a new draw its log weight, against a Q that is uniform on its set.
+
+        A weight may be an unbiased estimate. The chain stays exact so long as each draw keeps the
+        estimate that it came with (Andrieu and Roberts, 2009).
+        """
+        return draw
+
+    def hold(self, draw: Draw, rng: np.random.Generator) -> Draw:
+        """Get a draw ready for one move on phi, in which `follow` may be called many times."""
+        return draw
+
     def follow(
         self, old: Draw, phi: Phi, is_short: bool, rng: np.random.Generator
     ) -> tuple[Sets, float]:
-        """Test the candidates `phi` and give each its Q; return the move's log ratio too."""
+        """Test the candidates `phi` and give each its Q; add the log ratio of the first to pass."""
         return self.draw(phi, rng), 0.0
 
     def slices(
