@@ -56,7 +56,8 @@ class Diagnosis:
             conflict found. One draw can have several conflicts.
         ``binds``
             Among the draws with a nonempty set, the share at which dropping the restriction
-            would enlarge the set. One that the others repeat or imply never binds.
+            would enlarge the set, or move a `max_share` shock. One that the others repeat or imply
+            never binds.
         ``empty_without``
             The probability of an empty set without it, at the same draws.
         ``undecided_without``
@@ -124,7 +125,7 @@ def diagnose(
     counts = np.zeros((len(written), len(_COLUMNS)))
     statuses = []
     for phi in search.batches(draws, _CHUNK_DRAWS):
-        rows = identification.own_rows(phi)
+        rows = identification.terms(phi)
         cones, conditions = structure.extend(rows), identification.conditions(phi)
         sampler = AUTO if structure.blocks else None
         status, Q, _ = sample_columns(structure, cones, sampler, rng, conditions)
@@ -177,10 +178,14 @@ def _without(identification: Identification, shock: int, number: int) -> _Lesser
     zero_rows[shock] = sum(i < len(system.zeros) for i in kept)
     nonlinear = identification.nonlinear
     dropped = np.array([key == (shock, number) for key in nonlinear.sources] if nonlinear else [])
+    objectives = {
+        own.column: place
+        for place, own in enumerate(identification.objectives, start=len(zero_rows))
+        if (own.column, own.restrictions) != (shock, {number})
+    }
+    wiring = nonlinear.wiring if nonlinear else None
     try:
-        rest = find_structure(
-            generic, zero_rows, identification.names, nonlinear.wiring if nonlinear else None
-        )
+        rest = find_structure(generic, zero_rows, identification.names, wiring, objectives)
     except ValueError:
         return None
     return _Lesser(shock, kept, dropped, rest)
@@ -203,7 +208,10 @@ def _involved(
         conditions = conditions.without(np.array([key not in involved for key in sources]))
     shocks = {j for j, _ in conflict}
     for key, rest in lesser.items():
-        if rest.structure.zero_rows == structure.zero_rows:
+        if (rest.structure.zero_rows, rest.structure.maxima) == (
+            structure.zero_rows,
+            structure.maxima,
+        ):
             continue
         if len(shocks) == 1 and not failing:
             (j,), cones = shocks, rest.cones(rows)
@@ -226,8 +234,8 @@ def _times_binding(
     Q: Floats,
     rng: np.random.Generator,
 ) -> int:
-    """Count the nonempty sets that would grow without one restriction; `Q` lies in each."""
-    if rest.structure.dimension > whole.dimension:
+    """Count the nonempty sets that would grow or move without one restriction; `Q` lies in each."""
+    if rest.structure.dimension > whole.dimension or rest.structure.maxima != whole.maxima:
         return len(Q)
     j, families, cones = rest.shock, rest.structure.families, rest.cones(rows)
     relaxed = conditions and conditions.without(rest.dropped)

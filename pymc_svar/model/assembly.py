@@ -153,6 +153,8 @@ class Assembly:
         for component, phi in zip(self._linked.components, search.kept, strict=True):
             if component.has_long_run and phi is not None:
                 component.reduced.warn_of_explosive_long_run(phi.B)
+            if component.identification and phi is not None:
+                component.identification.warn_of_ties(phi)
         if self._holds_Q and not self._targets.outside_terms:
             self._needs_chain = not (search.is_independent and self._rejection_serves(rng))
             if self._needs_chain:

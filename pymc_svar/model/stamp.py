@@ -167,6 +167,9 @@ def _digest(system: System, identification: Identification) -> str:
     lines = {_spell(group[0], identification.design) for group in (*system.zeros, *system.signs)}
     if identification.nonlinear:
         lines |= {text for shock, text in identification.nonlinear.spelled if shock == system.shock}
+    for objective in identification.objectives:
+        if identification.names[objective.column] == system.shock:
+            lines.add(objective.spelled)
     return hashlib.sha256("\n".join(sorted(lines)).encode()).hexdigest()
 
 

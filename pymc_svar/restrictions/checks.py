@@ -85,6 +85,17 @@ def _check_forced_equality(system: System, conflict: Sequence[int]) -> None:
         )
 
 
+def check_signs_left(systems: Sequence[System], structure: Structure) -> None:
+    """Refuse a shock whose inequalities all vanish in the space that is left to it."""
+    cause = "svar.max_share and the zeros" if structure.maxima else "the zeros on all shocks"
+    for system, family in zip(systems, structure.families, strict=True):
+        if not family.layout.sign_rows:
+            raise ValueError(
+                f"The shock {system.shock!r} has no inequality beyond what {cause} imply, "
+                f"{_NEEDS_A_SIGN}"
+            )
+
+
 def check_interplay(
     systems: Sequence[System],
     structure: Structure,
@@ -94,12 +105,6 @@ def check_interplay(
 ) -> None:
     """Refuse or warn of faults, as they show at a few draws of `phi` and its extended `cones`."""
     names = [system.shock for system in systems]
-    for name, family in zip(names, structure.families, strict=True):
-        if not family.layout.sign_rows:
-            raise ValueError(
-                f"The shock {name!r} has no inequality beyond what the zeros on all shocks imply, "
-                f"{_NEEDS_A_SIGN}"
-            )
     _warn_of_redundant_zeros(systems, structure)
 
     finite = in_range(*cones)

@@ -83,6 +83,8 @@ def describe_conflicts(
     given = ", given its zeros" if systems[shocks[0]].zeros else ""
     if len(shocks) > 1 or any(shocks[0] in pin.targets for pin in structure.pins):
         given = ", given the zeros and that shocks are uncorrelated"
+    if any(maximum.column in shocks for maximum in structure.maxima):
+        given += ", at the direction that svar.max_share chooses"
     subject = list_names(shocks, names)
     claim = f"These restrictions on {subject} cannot hold together"
     if len(lines) == 1:

@@ -377,6 +377,14 @@ class Contribution(Restriction):
     text: str
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class MaxShare(Restriction):
+    """The shock maximises the sum of the elements of `shares`, whose terms are variance shares."""
+
+    shares: Form
+    text: str
+
+
 def restricts_nothing(restriction: Restriction, shock: str) -> ValueError:
     """Return the error for a restriction whose terms all cancel."""
     return ValueError(

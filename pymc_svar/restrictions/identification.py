@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats, Integers
 from pymc_svar.cone.columns.conditions import Conditions, meet_conditions
 from pymc_svar.cone.columns.local import LocalSet
@@ -17,23 +18,27 @@ from pymc_svar.cone.status import EMPTY
 from pymc_svar.cone.subspace import Layout
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.restrictions.checks import check_interplay, check_system, conflicts
+from pymc_svar.restrictions.checks import check_interplay, check_signs_left, check_system, conflicts
 from pymc_svar.restrictions.conditions import Nonlinear, compile_conditions
 from pymc_svar.restrictions.conflicts import describe_conflicts
 from pymc_svar.restrictions.rows import Program, compile_rows, generic_rows, rows_at
+from pymc_svar.restrictions.shares import Objective, compile_objectives
 from pymc_svar.restrictions.system import System, build_system, weight_matrix
 
 _FEWEST_ROWS_TO_SCREEN = 60
 # A first screen holds only the rows that conflict at this share of the trial draws.
 _COMMON = 0.04
+_NEAR_TIE, _TOLERATED_TIES = 0.8, 0.1
 
 
 @dataclass(frozen=True)
 class Identification:
     """The `systems` of the named shocks, in the order of the columns of Q.
 
-    `program` builds the rows of one system after another, and `generic` holds each one's at the
-    same generic phi. Each of the `screens` builds one system's zero rows and a few of its sign
+    `program` builds the rows of one system after another, and `generic` holds the `terms` at a
+    generic phi. The `objectives` are what some shocks maximise.
+
+    Each of the `screens` builds one system's zero rows and a few of its sign
     rows. Where those conflict the whole set is empty, so the remaining rows need not be built.
     `nonlinear` holds the restrictions that are not cones, if there are any. `joint` says that
     the prior is the joint one, and `narrative_weights` that it weighs narratives; neither changes
@@ -46,6 +51,7 @@ class Identification:
     generic: tuple[Floats, ...]
     structure: Structure
     nonlinear: Nonlinear | None
+    objectives: tuple[Objective, ...] = ()
     joint: bool = False
     narrative_weights: bool = False
     screens: tuple[tuple[Program, Layout], ...] = ()
@@ -63,7 +69,8 @@ class Identification:
     @property
     def programs(self) -> list[Program]:
         """All that turns phi into the terms of the restrictions."""
-        return [self.program, *([self.nonlinear.program] if self.nonlinear else [])]
+        programs = [self.program, *(objective.shares.program for objective in self.objectives)]
+        return programs + ([self.nonlinear.program] if self.nonlinear else [])
 
     @property
     def why_undecided(self) -> str:
@@ -96,9 +103,10 @@ class Identification:
             "shocks.diagnose() shows, or name fewer shocks."
         )
 
-    def own_rows(self, phi: Phi) -> list[Floats]:
-        """Return the rows (draws, n, r + s) of each system."""
-        return _split(rows_at(self.program, phi), self.systems)
+    def terms(self, phi: Phi) -> list[Floats]:
+        """Return each system's rows (draws, n, r + s), and then each objective (draws, n, n)."""
+        matrices = [objective.shares.at(phi)[:, 0] for objective in self.objectives]
+        return _split(rows_at(self.program, phi), self.systems) + matrices
 
     def cones(self, phi: Phi) -> list[Floats]:
         """Return each shock's rows (draws, n, r + s), zeros first, with those that others imply.
@@ -106,7 +114,7 @@ class Identification:
         The identified set holds the orthonormal Q whose columns lie in these cones, and which
         `meets_conditions`.
         """
-        return self.structure.extend(self.own_rows(phi))
+        return self.structure.extend(self.terms(phi))
 
     def conditions(self, phi: Phi) -> Conditions | None:
         """Return the terms of the restrictions that are not cones."""
@@ -157,6 +165,21 @@ class Identification:
                         screens.append((compile_rows(weights, self.design), system.layout))
         return replace(self, screens=tuple(screens))
 
+    def warn_of_ties(self, phi: Phi) -> None:
+        """Warn of each shock whose maximum is often barely above the second best direction."""
+        if not self.objectives:
+            return
+        spectra = self.structure.eigenvalues(self.terms(phi))
+        for maximum, values in zip(self.structure.maxima, spectra, strict=True):
+            is_close = (values[:, :-1] > _NEAR_TIE * values[:, -1:]).any(axis=1)
+            if is_close.sum() > _TOLERATED_TIES * len(phi):
+                warn(
+                    f"svar.max_share barely identifies the shock {self.names[maximum.column]!r}: "
+                    f"the best two directions nearly tie. At {is_close.mean():.0%} of {len(phi):,} "
+                    f"trial draws, an uncorrelated shock explains over {_NEAR_TIE:.0%} as much, so "
+                    "the results mix the two. Use other horizons or fewer series, or add a zero."
+                )
+
     def describe_conflicts(self, phi: Phi) -> str:
         """List the restrictions that most often conflict at the draws `phi`."""
         return describe_conflicts(
@@ -182,16 +205,25 @@ def identify(
         check_system(system, phi)
     rows = [group[0] for system in systems for group in (*system.zeros, *system.signs)]
     program = compile_rows(weight_matrix(rows), design)
-    generic = tuple(_split(generic_rows(program), systems))
+    generic = _split(generic_rows(program), systems)
+    objectives = compile_objectives(systems, design)
+    for _, _, shares, _ in objectives:
+        generic.append(shares.matrices(generic_rows(shares.program)[None])[0, 0])
     nonlinear, zero_rows = compile_conditions(systems, design), [len(s.zeros) for s in systems]
-    structure = find_structure(
-        generic, zero_rows, list(restrictions), nonlinear.wiring if nonlinear else None
+    places = {own.column: place for place, own in enumerate(objectives, start=len(systems))}
+    wiring = nonlinear.wiring if nonlinear else None
+    structure = find_structure(generic, zero_rows, list(restrictions), wiring, places)
+    check_signs_left(systems, structure)
+    identification = Identification(
+        design, systems, program, tuple(generic), structure, nonlinear, objectives
     )
     if nonlinear:
-        cones = structure.extend(_split(rows_at(program, phi), systems))
-        nonlinear = nonlinear.given(structure, cones, phi)
-    identification = Identification(
-        design, systems, program, generic, structure, nonlinear, joint, joint and narrative_weights
+        nonlinear = nonlinear.given(structure, identification.cones(phi), phi)
+    identification = replace(
+        identification,
+        nonlinear=nonlinear,
+        joint=joint,
+        narrative_weights=joint and narrative_weights,
     )
     if len(systems) > 1:
         check_interplay(systems, structure, identification.cones(phi), nonlinear, phi)

@@ -17,6 +17,7 @@ from pymc_svar.restrictions.forms import (
     Contribution,
     Form,
     Inequality,
+    MaxShare,
     RatioBounds,
     Restriction,
     restricts_nothing,
@@ -103,7 +104,8 @@ def build_system(shock: str, restrictions: object, design: Design) -> System:
             distinct.setdefault((row.direction != 0, terms), []).append(row)
     effective = {row.restriction for group in distinct.values() for row in group}
     for number, restriction in enumerate(written):
-        if number not in effective and not isinstance(restriction, Inequality | Contribution):
+        has_rows = not isinstance(restriction, Inequality | Contribution | MaxShare)
+        if has_rows and number not in effective:
             raise restricts_nothing(restriction, shock)
     groups = [tuple(distinct[key]) for key in sorted(distinct)]
     r = sum(group[0].direction == 0 for group in groups)

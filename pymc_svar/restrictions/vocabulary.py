@@ -6,7 +6,14 @@ import numpy as np
 
 from pymc_svar._arguments import flag, whole_number
 from pymc_svar._limits import enforce
-from pymc_svar.restrictions.forms import Comparison, Contribution, Expression, Form, Restriction
+from pymc_svar.restrictions.forms import (
+    Comparison,
+    Contribution,
+    Expression,
+    Form,
+    MaxShare,
+    Restriction,
+)
 from pymc_svar.restrictions.quantity import (
     DATE,
     HORIZON,
@@ -293,6 +300,42 @@ def variance_share(series: Any, horizon: Any) -> Expression:
     """
     share = _form("variance_share", Argument.read(SERIES, series), _read_horizons(horizon))
     return Expression(((share, None),))
+
+
+def max_share(series: Any, horizons: Any) -> Restriction:
+    """Identify the shock as the one that explains most of the variance of `series`.
+
+    It maximises the sum of `variance_share` over `series` and `horizons`, among the shocks that
+    meet its own zeros and are uncorrelated with the point-identified ones. That fixes it up to a
+    sign, which one inequality must give. Further inequalities take no part in the maximisation:
+    draws at which the shock breaks them are discarded, as empty sets.
+
+    Parameters
+    ----------
+    series : str or list of str
+    horizons : int or list of int
+        Each share counts the responses from the impact, which is 0, to its horizon.
+
+    Returns
+    -------
+    Restriction
+
+    References
+    ----------
+    Uhlig, H. (2004). Do technology shocks lead to a fall in total hours worked? Journal of the
+    European Economic Association.
+
+    Barsky, R. B. and Sims, E. R. (2011). News shocks and business cycles. Journal of Monetary
+    Economics.
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> [svar.max_share("tfp", range(41)), svar.irf("tfp") == 0, svar.irf("tfp", 40) >= 0]
+    [max_share(tfp, h=0..40), irf(tfp, h=0) == 0, irf(tfp, h=40) >= 0]
+    """
+    arguments = Argument.read(SERIES, series), _read_horizons(horizons)
+    return MaxShare(_form("variance_share", *arguments), str(Quantity("max_share", arguments)))
 
 
 def largest_contribution(series: Any, dates: Any, *, overwhelming: bool = False) -> Restriction:

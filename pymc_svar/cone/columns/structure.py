@@ -3,9 +3,13 @@
 A group of k columns whose spaces span only k dimensions fills that span, so every other column is
 orthogonal to it (sections 6.1 and 6.2 of Read 2022). Once all such *pins* have become zeros, the
 columns fall into *blocks* whose spaces are orthogonal, and whose sets are independent.
+
+A column may also maximise a quadratic form, its *objective*, in the space that the pins leave it.
+The other eigenvectors then become its zeros, and it pins further columns in turn.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,6 +32,14 @@ class Pin(NamedTuple):
     targets: tuple[int, ...]
 
 
+class Maximum(NamedTuple):
+    """The `column` maximises the objective at `place`, in a space of so many `dimensions`."""
+
+    column: int
+    place: int
+    dimensions: int
+
+
 @dataclass(frozen=True)
 class Structure:
     """How the identified set of m columns splits.
@@ -43,6 +55,9 @@ class Structure:
         The columns that range over their whole cone, whatever the others do.
     blocks : tuple of Block
         The rest, which must be drawn together.
+    maxima : tuple of Maximum
+    early_pins : int
+        How many of the `pins` come before the `maxima`.
     """
 
     zero_rows: tuple[int, ...]
@@ -50,13 +65,31 @@ class Structure:
     families: tuple[Family, ...]
     alone: tuple[int, ...]
     blocks: tuple[Block, ...]
+    maxima: tuple[Maximum, ...] = ()
+    early_pins: int = 0
 
-    def extend(self, rows: Sequence[Floats]) -> list[Floats]:
-        """Put the zeros that the pins add in front of each column's rows (draws, n, r + s)."""
-        cones, zero_rows = list(rows), list(self.zero_rows)
-        for pin in self.pins:
+    def extend(self, terms: Sequence[Floats]) -> list[Floats]:
+        """Put the zeros that the pins and maxima add in front of each column's rows.
+
+        The `terms` are each column's rows (draws, n, r + s), and then the objectives (draws, n, n).
+        """
+        cones, zero_rows = self._before_maxima(terms)
+        for maximum in self.maxima:
+            _maximise(maximum, terms, cones, zero_rows)
+        for pin in self.pins[self.early_pins :]:
             _apply(pin, cones, zero_rows)
         return cones
+
+    def eigenvalues(self, terms: Sequence[Floats]) -> list[Floats]:
+        """Return those (draws, d) of each of the `maxima` in its space, in ascending order."""
+        cones, zero_rows = self._before_maxima(terms)
+        return [_maximise(maximum, terms, cones, zero_rows) for maximum in self.maxima]
+
+    def _before_maxima(self, terms: Sequence[Floats]) -> tuple[list[Floats], list[int]]:
+        cones, zero_rows = list(terms[: len(self.zero_rows)]), list(self.zero_rows)
+        for pin in self.pins[: self.early_pins]:
+            _apply(pin, cones, zero_rows)
+        return cones, zero_rows
 
     @property
     def dimension(self) -> int:
@@ -74,21 +107,25 @@ def find_structure(
     zero_rows: Sequence[int],
     names: Sequence[str],
     wiring: Wiring | None = None,
+    objectives: Mapping[int, int] | None = None,
 ) -> Structure:
     """Analyse each column's rows (n, r + s) at one generic phi; raise if no Q can be drawn.
 
     The columns that the conditions in `wiring` involve make one block, even if there is just one.
+    `objectives` gives the columns that have one its place in `generic`, after the rows.
     """
     # Work in the order of the names, so that the order in which they were listed changes nothing.
     listed = sorted(range(len(names)), key=names.__getitem__)
-    cones, counts = [np.ascontiguousarray(rows[None]) for rows in generic], list(zero_rows)
-    pins: list[Pin] = []
-    for _ in range(len(names) * len(generic[0]) + 1):  # each pin takes a dimension away
-        spaces = {j: _space(cones[j][0], counts[j]) for j in listed}
-        if (pin := _next_pin(spaces, names)) is None:
-            break
-        pins.append(pin)
-        _apply(pin, cones, counts)
+    terms = [np.ascontiguousarray(own[None]) for own in generic]
+    cones, counts = terms[: len(names)], list(zero_rows)
+    pins, spaces = _pin_all(cones, counts, listed, names)
+    early_pins = len(pins)
+    wanted = (Maximum(j, place, len(spaces[j])) for j, place in (objectives or {}).items())
+    maxima = tuple(maximum for maximum in wanted if maximum.dimensions > 1)
+    if maxima:
+        _maximise_all(maxima, terms, cones, counts, names)
+        later_pins, spaces = _pin_all(cones, counts, listed, names)
+        pins += later_pins
 
     families = tuple(Family.of(rows[0], r) for rows, r in zip(cones, counts, strict=True))
     linked = np.array([[i != j and _overlap(spaces[i], spaces[j]) for j in listed] for i in listed])
@@ -106,7 +143,63 @@ def find_structure(
             own, links = [spaces[j] for j in columns], linked[np.ix_(places, places)]
             wires = wiring if tied[places].any() else Wiring.none()
             blocks.append(arrange(columns, own, links, families, names, wires))
-    return Structure(tuple(zero_rows), tuple(pins), families, tuple(alone), tuple(blocks))
+    parts = tuple(zero_rows), tuple(pins), families, tuple(alone), tuple(blocks)
+    return Structure(*parts, maxima, early_pins)
+
+
+def _pin_all(
+    cones: list[Floats], zero_rows: list[int], listed: list[int], names: Sequence[str]
+) -> tuple[list[Pin], dict[int, Floats]]:
+    """Apply pins to the generic `cones` until none is left; return them, and the spaces."""
+    pins: list[Pin] = []
+    for _ in range(len(names) * cones[0].shape[1] + 1):  # each pin takes a dimension away
+        spaces = {j: _space(cones[j][0], zero_rows[j]) for j in listed}
+        if (pin := _next_pin(spaces, names)) is None:
+            break
+        pins.append(pin)
+        _apply(pin, cones, zero_rows)
+    return pins, spaces
+
+
+def _maximise_all(
+    maxima: Sequence[Maximum],
+    terms: Sequence[Floats],
+    cones: list[Floats],
+    zero_rows: list[int],
+    names: Sequence[str],
+) -> None:
+    """Apply the `maxima` to the generic `cones`; raise unless each has one answer by itself."""
+    for maximum in maxima:
+        (values,) = _maximise(maximum, terms, cones, zero_rows)
+        if values[-1] - values[-2] < GENERIC * terms[maximum.place][0].trace():
+            raise ValueError(
+                f"svar.max_share does not identify the shock {names[maximum.column]!r}: several "
+                "directions always explain the same share, as when a zero or another shock leaves "
+                "it none to explain. Use later horizons, or other series."
+            )
+    directions = {j: _space(cones[j][0], zero_rows[j]) for j, _, _ in maxima}
+    for pair in itertools.combinations(directions, 2):
+        if _overlap(*(directions[j] for j in pair)):
+            raise ValueError(
+                f"svar.max_share is on {list_names(pair, names)}, which compete for the same "
+                "directions. The answer would depend on which of them is maximised first, and the "
+                "order of shocks means nothing here. Keep svar.max_share on one, and identify the "
+                "other by zeros or signs."
+            )
+
+
+def _maximise(
+    maximum: Maximum, terms: Sequence[Floats], cones: list[Floats], zero_rows: list[int]
+) -> Floats:
+    """Add all eigenvectors but the top one to the column's zeros; return the eigenvalues."""
+    j, place, d = maximum
+    space = split_spaces(np.ascontiguousarray(cones[j][:, :, : zero_rows[j]]))[:, -d:]
+    values, vectors = np.linalg.eigh(space @ terms[place] @ space.mT)
+    cones[j] = np.ascontiguousarray(
+        np.concatenate([space.mT @ vectors[..., :-1], cones[j]], axis=2)
+    )
+    zero_rows[j] += d - 1
+    return values
 
 
 def _space(rows: Floats, zero_rows: int) -> Floats:

@@ -196,7 +196,13 @@ class _RowsOfSigma:
 
 
 def check_joint(identification: Identification) -> None:
-    """Refuse the zeros whose weight is not defined: those that A0 and A+ alone do not give."""
+    """Refuse the equalities for which the joint prior defines no weight."""
+    for objective in identification.objectives:
+        raise ValueError(
+            f"svar.max_share fixes the shock {identification.names[objective.column]!r} by "
+            'equalities, for which prior="joint" defines no weight. Use prior="conditional", which '
+            "keeps the posterior of (B, Sigma), as the published max-share studies do."
+        )
     for system in identification.systems:
         for row, *_ in system.zeros:
             kinds = {name_atom(atom, identification.design)[0] for atom in row.terms()[0]}
