@@ -1,6 +1,7 @@
 """The identified set of a form at each posterior draw."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -9,22 +10,24 @@ import xarray as xr
 from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats
 from pymc_svar.analysis.draws import Draws
-from pymc_svar.analysis.evaluation import Target, compile_target, values_at
+from pymc_svar.analysis.evaluation import Target, compile_result, values_at
 from pymc_svar.analysis.labelled import BOUND
 from pymc_svar.cone.bounds import Bounder, describe_uncertified, reduce_targets
 from pymc_svar.cone.columns.bounds import inner_bounds
 from pymc_svar.cone.columns.frames import Frames, build_frames
 from pymc_svar.cone.columns.ordering import Block
+from pymc_svar.cone.columns.quadratic_bounds import bounds_on_block, bounds_on_cone
 from pymc_svar.cone.columns.sampling import in_cone
 from pymc_svar.cone.projection import find_center
 from pymc_svar.cone.status import OK, raise_on_failure
 from pymc_svar.cone.subspace import reduce_cone
 from pymc_svar.restrictions.identification import Identification
-from pymc_svar.restrictions.rows import generic_rows, in_range, rows_at
+from pymc_svar.restrictions.rows import generic_rows, in_range
 from pymc_svar.restrictions.system import System, implied_ratio_bounds, inequalities
 
 _QUIET_SECONDS = 2.0
 _REACHED = 1e-9
+_TOO_MANY_FACES = "a cone with more faces than `max_combinations` allows, which you can raise."
 
 
 def identified_set(
@@ -41,8 +44,14 @@ def identified_set(
     If `draws` are one chunk of many, `warn_of_chunk` gets the warnings, without their counts.
     Every chunk then says the same, which Python shows once.
     """
-    target = compile_target(form, draws.design)
-    solve = bounder.ratios if target.is_ratio else bounder.linear
+    target = compile_result(form, draws.design)
+    if target.shares and bounder.method != "auto":
+        raise ValueError(f'method="{bounder.method}" cannot bound a share. Use method="auto".')
+    solve: Callable = bounder.ratios if target.is_ratio else bounder.linear
+    if target.shares:
+        solve = partial(
+            bounds_on_cone, max_rays=bounder.max_rays, max_numbers=bounder.max_combinations
+        )
     system, structure = identification.systems[column], identification.structure
     block, zero_rows = structure.block_of(column), identification.layouts[column].zero_rows
     if block and bounder.method != "auto":
@@ -57,13 +66,13 @@ def identified_set(
     def work() -> Iterator[None]:
         size = sum(family.generic.size for family in structure.families)
         n, frame = len(system.generic), len(block.columns) if block else 0
-        for chunk in draws.chunks(size + (2 * target.size + frame * n) * n):
+        for chunk in draws.chunks(size + target.doubles + frame * n * n):
             phi, Q = draws.phi[chunk], draws.Q[chunk]
-            cones, targets = identification.cones(phi), rows_at(target.program, phi)
+            cones, targets = identification.cones(phi), target.terms_at(phi)
             _check_draws(identification, cones, Q)
             if not identification.meets_conditions(phi, Q).all():
                 raise ValueError(_other_model(system))
-            if not in_range(targets).all():
+            if not target.shares and not in_range(targets).all():
                 raise ValueError(f"{target.name} overflows at some draws. Use nearer horizons.")
             sampled[chunk] = values_at(target, targets, Q[:, :, column])
             conditions = identification.conditions(phi)
@@ -75,7 +84,9 @@ def identified_set(
                 if status != OK:
                     raise ValueError(_other_model(system))
                 found = solve(null, normals, center, targets[i])
-                if block and frames:
+                if block and frames and target.shares:
+                    found = _narrow_shares(block, column, frames.at(i), Q[i], targets[i], *found)
+                elif block and frames:
                     own = reduce_targets(null, targets[i])
                     found = _narrow(block, column, frames.at(i), Q[i], null, own, *found)
                 out[draw], certified[draw] = found
@@ -97,6 +108,8 @@ def identified_set(
     say = warn_of_chunk or warn
     if bounder.method == "auto" and not certified.all():
         text = describe_uncertified(certified, ratios=target.is_ratio, joint=block is not None)
+        if target.shares and not block:
+            text = text[: text.index("a cone with")] + _TOO_MANY_FACES
         text = "Some " + text[text.index("bounds") :] if warn_of_chunk else text
         say(f"{text} The coordinate `certified` says which.")
     if unbounded := np.isinf(out).any(axis=(1, 2)).sum():
@@ -140,6 +153,27 @@ def _narrow(
     reached = np.isclose(found, limits, rtol=_REACHED, atol=_REACHED)
     bounds, certified = outer.copy(), exact.copy()
     bounds[moving], certified[moving] = np.where(reached, limits, found) * sizes, reached
+    return bounds, certified
+
+
+def _narrow_shares(
+    block: Block,
+    column: int,
+    frame: Frames,
+    Q: Floats,
+    matrices: Floats,
+    outer: Floats,
+    exact: np.ndarray,
+) -> tuple[Floats, np.ndarray]:
+    """Do the same for variance shares, whose `matrices` are (targets, n, n)."""
+    moving = np.flatnonzero((outer[:, 0] < outer[:, 1]) | ~exact.all(axis=1))
+    limits = np.where(exact[moving], outer[moving], [-np.inf, np.inf])
+    known, place = np.ascontiguousarray(Q.T[list(block.columns)]), block.columns.index(column)
+    rng = np.random.default_rng(0)  # the same bounds at every call
+    found = bounds_on_block(block.pattern, frame, known, place, matrices[moving], limits, rng)
+    reached = np.isclose(found, limits, rtol=0, atol=_REACHED)
+    bounds, certified = outer.copy(), exact.copy()
+    bounds[moving], certified[moving] = np.where(reached, limits, found), reached
     return bounds, certified
 
 

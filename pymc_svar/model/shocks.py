@@ -12,7 +12,7 @@ from pymc_svar.analysis.chunked import is_chunked, lazy_identified_set, lazy_res
 from pymc_svar.analysis.decompositions import historical_decomposition, variance_decomposition
 from pymc_svar.analysis.diagnosis import Diagnosis, diagnose
 from pymc_svar.analysis.draws import Draws
-from pymc_svar.analysis.evaluation import check_divisor, compile_target, evaluate
+from pymc_svar.analysis.evaluation import check_divisor, compile_result, compile_target, evaluate
 from pymc_svar.analysis.forecasts import forecast
 from pymc_svar.analysis.identified import identified_set
 from pymc_svar.analysis.responses import impulse_responses
@@ -28,7 +28,7 @@ from pymc_svar.model.component import SHOCK_ROLES
 from pymc_svar.model.emptiness import check_robust, empty_probability
 from pymc_svar.model.stamp import check_stamps, stamp_shocks
 from pymc_svar.model.var import VAR
-from pymc_svar.restrictions.forms import Form, Ratio, Restriction
+from pymc_svar.restrictions.forms import Expression, Form, Ratio, Restriction
 from pymc_svar.restrictions.identification import identify
 from pymc_svar.restrictions.rows import rows_at
 from pymc_svar.restrictions.vocabulary import irf
@@ -139,15 +139,15 @@ class Shocks:
             lines += [f"  {system.shock} ({counts})", *(f"    {r!r}" for r in system.written)]
         return "\n".join(lines)
 
-    def evaluate(self, idata: Any, shock: str, form: Form | Ratio) -> xr.DataArray:
-        """Return the value of a form, or of a ratio of forms, at each draw.
+    def evaluate(self, idata: Any, shock: str, form: Form | Ratio | Expression) -> xr.DataArray:
+        """Return the value of a form, a ratio of forms or a variance share at each draw.
 
         Parameters
         ----------
         idata : InferenceData or DataTree
             A trace of this model, or draws from it; see `Shocks`.
         shock : str
-        form : Form or Ratio
+        form : Form, Ratio or `variance_share`
 
         Returns
         -------
@@ -396,7 +396,7 @@ class Shocks:
         self,
         idata: Any,
         shock: str,
-        form: Form | Ratio,
+        form: Form | Ratio | Expression,
         *,
         method: str = "auto",
         max_rays: int = 100_000,
@@ -410,13 +410,15 @@ class Shocks:
         idata : InferenceData or DataTree
             A trace of this model, or draws from it; see `Shocks`.
         shock : str
-        form : Form or Ratio
+        form : Form, Ratio or `variance_share`
             For responses to a unit shock, divide by its impact: ``irf("gdp", h) / irf("ffr", 0)``.
             Where the denominator can be zero, a bound can be infinite, and a warning says so.
         method : {"auto", "active_set", "gradient"}
-            See `Cone.bounds`. Ratios, and shocks that are set-identified together, need ``"auto"``.
+            See `Cone.bounds`. Ratios, shares, and shocks that are set-identified together need
+            ``"auto"``.
         max_rays, max_combinations : int
-            See `Cone.bounds`; each limit applies to one draw.
+            See `Cone.bounds`; each limit applies to one draw. For a share, `max_combinations`
+            caps the numbers that the faces of the cone may hold at a time.
         progressbar : bool
             Show a bar if the job takes more than two seconds.
 
@@ -614,9 +616,9 @@ class Shocks:
         check_stamps(idata, *self._stamps)
         return draws
 
-    def _draws_for(self, idata: Any, form: Form | Ratio) -> Draws:
+    def _draws_for(self, idata: Any, form: Form | Ratio | Expression) -> Draws:
         draws = self._draws(idata)
-        if compile_target(form, draws.design).program.long_run:
+        if compile_result(form, draws.design).program.long_run:
             self._reduced.warn_of_explosive_long_run(draws.phi.B[:_DRAWS_FOR_STABILITY])
         return draws
 

@@ -130,6 +130,7 @@ def test_a_near_tie_gives_a_warning():
         sample(model, 2)
 
 
+@pytest.mark.slow
 def test_further_signs_discard_draws_and_diagnose_says_so():
     written = [*BEST, irf("output", 8) == 0, irf("money", 12) >= 0]
     _, shocks = declare({"best": written})

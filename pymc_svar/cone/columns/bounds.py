@@ -49,7 +49,9 @@ def inner_bounds(
 
     def climb(t: int, start: Floats) -> Floats:
         Q = start.copy()
-        best[t] = max(best[t], _climb(pattern, frame, place, tops[t], bottoms[t], highest[t], Q))
+        best[t] = max(
+            best[t], climb_linear(pattern, frame, place, tops[t], bottoms[t], highest[t], Q)
+        )
         summits.append(Q)
         return Q
 
@@ -91,7 +93,7 @@ def _value(top: Floats, bottom: Floats, q: Floats) -> float:
 
 
 @kernel
-def _climb(
+def climb_linear(
     pattern: Pattern,
     frame: Frames,
     j: int,
