@@ -2,9 +2,9 @@
 
     python -m benchmarks.run FOLDER [PART ...]
 
-FOLDER holds monetary.csv, oil.csv, fred_qd_30.csv and lenza_primiceri.csv. Each repeat times the
-two sides back to back, so that a ratio survives a noisy machine. Figures are medians, with the
-range over the repeats.
+FOLDER holds monetary.csv, oil.csv, optimism.csv, fred_qd_30.csv and lenza_primiceri.csv. Each
+repeat times the two sides back to back, so that a ratio survives a noisy machine. Figures are
+medians, with the range over the repeats.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import growth, latent, paper, parallel, peer, several
+from benchmarks import growth, latent, paper, parallel, peer, several, weights
 from benchmarks.timing import hardware
 
 
@@ -30,6 +30,7 @@ PARTS = {
         paper.emptiness,
         paper.bounds,
         several.oil,
+        weights.zeros,
         parallel.cores,
         several.large,
         latent.volatility,

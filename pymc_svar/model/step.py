@@ -34,7 +34,8 @@ class SVARStep(Step):
         is every VAR in the model.
     method : {"auto", "gibbs", "rejection"}
         How Q is drawn; see `Cone.sample`. Emptiness is decided alike under all three. Under
-        the joint prior, ``"gibbs"`` means its Markov chain.
+        the joint prior, ``"gibbs"`` means its Markov chain, and ``"rejection"`` a Metropolis chain
+        on independent proposals if zeros or narratives have weights.
     burn_in : int
         For ``"gibbs"``: sweeps discarded at each draw of (B, Sigma). The published 3 is too few
         for narrow sets.
