@@ -31,10 +31,10 @@ def declare(path, restrictions=SIGNS + NARRATIVE):
         return model, svar.Shocks("shocks", var, {"monetary": restrictions}, prior="joint")
 
 
-def main(path, figure="narrative_monetary.png", draws=1000):
+def main(path, figure="narrative_monetary.png"):
     for label, restrictions in {"signs": SIGNS, "signs and narrative": SIGNS + NARRATIVE}.items():
         model, shocks = declare(path, restrictions)
-        idata = pm.sample(draws, tune=0, chains=2, cores=1, model=model, random_seed=2018)
+        idata = pm.sample(2000, tune=0, chains=2, cores=1, model=model, random_seed=2018)
         falls = shocks.evaluate(idata, "monetary", svar.irf("gpdc1", 24)) < 0
         print(f"Output is lower after two years, with {label}: {float(falls.mean()):.0%}")
     responses = shocks.impulse_responses(idata, 60, scale=("fedfunds", 0.25))

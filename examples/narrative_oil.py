@@ -29,10 +29,10 @@ def declare(path, narrative=NARRATIVE):
         return model, svar.Shocks("shocks", var, restrictions, prior="joint")
 
 
-def main(path, figure="narrative_oil.png", draws=500):
+def main(path, figure="narrative_oil.png"):
     for label, narrative in {"signs": [], "signs and narrative": NARRATIVE}.items():
         model, shocks = declare(path, narrative)
-        idata = pm.sample(draws, tune=0, chains=2, model=model, random_seed=2018)
+        idata = pm.sample(500, tune=0, chains=2, model=model, random_seed=2018)
         shares = shocks.variance_decomposition(idata, 24).sel(series="rpo", horizon=24)
         print(f"Shares of the price's variance at two years, with {label}:")
         print(svar.summary_table(shares))

@@ -29,7 +29,7 @@ def shares(shocks, idata):
     return shocks.variance_decomposition(idata, 40).sel(shock="optimism", horizon=40)
 
 
-def main(path, figure="optimism.png", draws=5000):
+def main(path, figure="optimism.png"):
     medians = {}
     for label, options in {
         "conditional": {"prior": "conditional"},
@@ -37,7 +37,7 @@ def main(path, figure="optimism.png", draws=5000):
         "joint": {},
     }.items():
         model, shocks = declare(path, **options)
-        idata = pm.sample(draws, tune=0, chains=2, cores=1, model=model, random_seed=2018)
+        idata = pm.sample(10_000, tune=0, chains=2, cores=1, model=model, random_seed=2018)
         medians[label] = shares(shocks, idata).median(["chain", "draw"]).to_series()
     print("Median shares of the variance at horizon 40:", pd.DataFrame(medians).round(2), sep="\n")
     svar.plot_responses(shocks.impulse_responses(idata, 40)).savefig(figure)

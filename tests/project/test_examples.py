@@ -5,7 +5,14 @@ from types import SimpleNamespace
 import pytest
 from support import data_file, sample, stacked
 
-from examples import large_model, outside_series, two_countries
+from examples import (
+    large_model,
+    narrative_monetary,
+    narrative_oil,
+    optimism,
+    outside_series,
+    two_countries,
+)
 
 
 @pytest.mark.slow
@@ -17,6 +24,25 @@ def test_the_examples_of_combining_run(example, text, monkeypatch, capsys):
     monkeypatch.setattr(example, "pm", SimpleNamespace(**vars(example.pm) | {"sample": short}))
     example.main(20)
     assert text in capsys.readouterr().out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("example", "data", "text"),
+    [
+        (optimism, "optimism.csv", "rate in per cent"),
+        (narrative_monetary, "ar2018_monetary.csv", "with signs and narrative"),
+        (narrative_oil, "oil.csv", "with signs and narrative"),
+    ],
+)
+def test_the_examples_with_weights_run(example, data, text, monkeypatch, capsys, tmp_path):
+    def short(draws, model, **options):
+        return sample(model, 20)
+
+    monkeypatch.setattr(example, "pm", SimpleNamespace(**vars(example.pm) | {"sample": short}))
+    example.main(data_file(data), tmp_path / "figure.png")
+    assert text in capsys.readouterr().out
+    assert (tmp_path / "figure.png").exists()
 
 
 def test_the_large_model_gives_valid_draws():
