@@ -38,11 +38,10 @@ class Identification:
     `program` builds the rows of one system after another, and `generic` holds the `terms` at a
     generic phi. The `objectives` are what some shocks maximise.
 
-    Each of the `screens` builds one system's zero rows and a few of its sign
-    rows. Where those conflict the whole set is empty, so the remaining rows need not be built.
-    `nonlinear` holds the restrictions that are not cones, if there are any. `joint` says that
-    the prior is the joint one, and `narrative_weights` that it weighs narratives; neither changes
-    the set.
+    Each of the `screens` builds one system's zero rows and a few of its sign rows. Where those
+    conflict the whole set is empty, so the remaining rows need not be built. `nonlinear` holds the
+    restrictions that are not cones, if there are any. `joint` says that the prior is the joint one,
+    and `narrative_weights` that it weighs narratives; neither changes the set.
     """
 
     design: Design

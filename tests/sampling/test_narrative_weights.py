@@ -56,7 +56,7 @@ def estimates(restrictions, scale=None, count=3000):
     return np.exp(logs), reference.moving_average(B[0], 1, 3) @ L[0] @ Q[0]
 
 
-def test_the_estimate_is_unbiased_weighted():
+def test_the_estimate_is_unbiased_on_several_dates():
     found, responses = estimates({"a": SEVERAL_DATES})
     each = np.arcsin(abs(responses[0, 2, 0]) / np.linalg.norm(responses[0, 2])) * 2 / np.pi
     assert_mean(found, 2 / each**3)

@@ -173,6 +173,17 @@ def test_the_order_of_shocks_changes_no_draw(name):
     np.testing.assert_allclose(first, second, atol=1e-12)
 
 
+@pytest.mark.parametrize("method", ["rejection", "gibbs"])
+@pytest.mark.parametrize("idle", [irf(PRICES) <= 0, a0(OUTPUT) >= 0], ids=["own", "by a pin"])
+def test_a_sign_that_the_zeros_annihilate_changes_no_draw(idle, method):
+    written = {"a": [irf([PRICES, RATE]) == 0, irf(OUTPUT) >= 0], "b": [irf(PRICES) == 0, RISES]}
+    first, second = (
+        sample(declare(own, DATA)[0], 10, svar={"method": method}).posterior["shocks_impact"]
+        for own in (written, written | {"b": [*written["b"], idle]})
+    )
+    np.testing.assert_allclose(first, second, atol=1e-9)
+
+
 def test_chains_differ_seeds_repeat_and_repeats_are_recorded():
     model, shocks = declare(CASES["impact"][0], DATA, stable=True)
     first, second = (sample(model, 300, chains=2) for _ in range(2))
@@ -210,6 +221,7 @@ def test_zeros_without_a_weight_are_refused(zero):
         declare({"a": [zero, RISES]}, data, proxies=proxies)
 
 
+@pytest.mark.slow
 def test_prior_draws_are_refused():
     model, _ = declare(CASES["impact"][0], DATA, prior=svar.Minnesota())
     with model, pytest.raises(NotImplementedError, match="give its draws weights"):

@@ -11,6 +11,7 @@ from pymc_svar.cone.columns.sampling import Sets
 from pymc_svar.cone.columns.structure import split_spaces
 from pymc_svar.cone.sampling import AUTO, Sampler
 from pymc_svar.cone.status import BLURRED, OK, OUTSIDE, UNSTABLE
+from pymc_svar.cone.subspace import reduce_cone
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.reduced_form.process import ReducedForm
@@ -51,11 +52,17 @@ class JointPrior(ConditionalPrior):
         self.most_tries, self.most_discards = _MOST_TRIES, sampler.max_proposals
         # Columns are drawn in the order of the names, so that their listed order changes no draw.
         self._ranks = np.argsort(np.argsort(identification.names))
-        self._starts = np.cumsum([0, *(len(system.signs) for system in identification.systems)])
-        is_sign = [[False] * len(s.zeros) + [True] * len(s.signs) for s in identification.systems]
-        self._sign_places = np.flatnonzero(np.concatenate(is_sign))
+        # Rounding error must not decide the sign rows that the zeros annihilate, so those go.
+        systems, signs, places, first = identification.systems, [], [], 0
+        for system, family in zip(systems, identification.structure.families, strict=True):
+            kept = reduce_cone(family.generic, family.layout.zero_rows)[3]
+            signs += [system.signs[row][0] for row in kept]
+            places.append(first + len(system.zeros) + kept)
+            first += len(system.zeros) + len(system.signs)
+        self._starts = np.cumsum([0, *map(len, places)])
+        self._sign_places = np.concatenate(places)
 
-        has_zeros = any(system.zeros for system in identification.systems)
+        has_zeros = any(system.zeros for system in systems)
         self._zeros = Zeros(identification) if has_zeros else None
         self._narratives = compile_narratives(identification)
         self.has_weights = bool(self._zeros or self._narratives)
@@ -63,7 +70,6 @@ class JointPrior(ConditionalPrior):
             self.reads |= {"scale"}
 
         # Restrictions on impact and on A0 need only Sigma, so most B need never be drawn.
-        signs = [group[0] for system in identification.systems for group in system.signs]
         self._early_signs = _RowsOfSigma(signs, reduced.design)
         self._early_starts = np.append(0, np.cumsum(self._early_signs.found))[self._starts]
         self._early_zeros = _RowsOfSigma(self._zeros.rows, reduced.design) if self._zeros else None
@@ -197,11 +203,12 @@ class _RowsOfSigma:
 
 def check_joint(identification: Identification) -> None:
     """Refuse the equalities for which the joint prior defines no weight."""
-    for objective in identification.objectives:
+    if identification.objectives:
+        shock = identification.names[identification.objectives[0].column]
         raise ValueError(
-            f"svar.max_share fixes the shock {identification.names[objective.column]!r} by "
-            'equalities, for which prior="joint" defines no weight. Use prior="conditional", which '
-            "keeps the posterior of (B, Sigma), as the published max-share studies do."
+            f'svar.max_share fixes the shock {shock!r} by equalities, for which prior="joint" '
+            'defines no weight. Use prior="conditional", which keeps the posterior of (B, Sigma), '
+            "as the published max-share studies do."
         )
     for system in identification.systems:
         for row, *_ in system.zeros:
