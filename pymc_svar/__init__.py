@@ -35,9 +35,11 @@ from pymc_svar.restrictions.vocabulary import (
     largest_contribution,
     largest_shock,
     long_run,
+    max_share,
     proxy,
     recursive,
     shock,
+    smallest_contribution,
     variance_share,
 )
 
@@ -65,6 +67,7 @@ __all__ = [
     "largest_shock",
     "limits",
     "long_run",
+    "max_share",
     "median_target",
     "plot_completed",
     "plot_forecast",
@@ -83,6 +86,7 @@ __all__ = [
     "sample_on_cluster",
     "shock",
     "simultaneous_bands",
+    "smallest_contribution",
     "summary_table",
     "variance_share",
     "write_table",

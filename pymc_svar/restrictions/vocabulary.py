@@ -6,7 +6,14 @@ import numpy as np
 
 from pymc_svar._arguments import flag, whole_number
 from pymc_svar._limits import enforce
-from pymc_svar.restrictions.forms import Comparison, Contribution, Expression, Form, Restriction
+from pymc_svar.restrictions.forms import (
+    Comparison,
+    Contribution,
+    Expression,
+    Form,
+    MaxShare,
+    Restriction,
+)
 from pymc_svar.restrictions.quantity import (
     DATE,
     HORIZON,
@@ -295,6 +302,42 @@ def variance_share(series: Any, horizon: Any) -> Expression:
     return Expression(((share, None),))
 
 
+def max_share(series: Any, horizons: Any) -> Restriction:
+    """Identify the shock as the one that explains most of the variance of `series`.
+
+    It maximises the sum of `variance_share` over `series` and `horizons`, among the shocks that
+    meet its own zeros and are uncorrelated with the point-identified ones. That fixes it up to a
+    sign, which one inequality must give. Further inequalities take no part in the maximisation:
+    draws at which the shock breaks them are discarded, as empty sets.
+
+    Parameters
+    ----------
+    series : str or list of str
+    horizons : int or list of int
+        Each share counts the responses from the impact, which is 0, to its horizon.
+
+    Returns
+    -------
+    Restriction
+
+    References
+    ----------
+    Uhlig, H. (2004). Do technology shocks lead to a fall in total hours worked? Journal of the
+    European Economic Association.
+
+    Barsky, R. B. and Sims, E. R. (2011). News shocks and business cycles. Journal of Monetary
+    Economics.
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> [svar.max_share("tfp", range(41)), svar.irf("tfp") == 0, svar.irf("tfp", 40) >= 0]
+    [max_share(tfp, h=0..40), irf(tfp, h=0) == 0, irf(tfp, h=40) >= 0]
+    """
+    arguments = Argument.read(SERIES, series), _read_horizons(horizons)
+    return MaxShare(_form("variance_share", *arguments), str(Quantity("max_share", arguments)))
+
+
 def largest_contribution(series: Any, dates: Any, *, overwhelming: bool = False) -> Restriction:
     """Restrict the shock to contribute most to the unexpected change in `series` at `dates`.
 
@@ -322,6 +365,42 @@ def largest_contribution(series: Any, dates: Any, *, overwhelming: bool = False)
     >>> svar.largest_contribution("oil_price", slice("1990-08", "1990-10"), overwhelming=True)
     largest_contribution(oil_price, 1990-08 to 1990-10, overwhelming=True)
     """
+    strength = "overwhelming" if flag("overwhelming", overwhelming) else None
+    return _contribution("largest", series, dates, strength)
+
+
+def smallest_contribution(series: Any, dates: Any, *, negligible: bool = False) -> Restriction:
+    """Restrict the shock to contribute least to the unexpected change in `series` at `dates`.
+
+    This is the mirror of `largest_contribution`, after Antolín-Díaz and Rubio-Ramírez (2018).
+    Contributions are compared in absolute value, and the shocks that are not named count as one
+    rival, whose contribution is their sum.
+
+    Parameters
+    ----------
+    series : str or list of str
+    dates : date, list of dates, or slice of dates
+        As for `largest_contribution`.
+    negligible : bool
+        Require less than all rivals together, in place of less than each. This is the opposite of
+        `overwhelming`, and so it is the *weaker* restriction.
+
+    Returns
+    -------
+    Restriction
+
+    Examples
+    --------
+    >>> import pymc_svar as svar
+    >>> svar.smallest_contribution("oil_price", "1990-08")
+    smallest_contribution(oil_price, 1990-08)
+    """
+    strength = "negligible" if flag("negligible", negligible) else None
+    return _contribution("smallest", series, dates, strength)
+
+
+def _contribution(rank: str, series: Any, dates: Any, strength: str | None) -> Restriction:
+    """Compare a contribution with each rival, or given a `strength` with all of them together."""
     names, given, windows = Argument.read(SERIES, series), Argument.read(DATE, dates), []
     for date in given.labels or ():
         first, last = (date.start, date.stop) if isinstance(date, slice) else (date, date)
@@ -329,9 +408,9 @@ def largest_contribution(series: Any, dates: Any, *, overwhelming: bool = False)
             raise ValueError(f"Give `dates` as dates or as slice(first, last), not {date!r}.")
         windows.append((first, last))
     words = tuple(f"{a}" if a is b else f"{a} to {b}" for a, b in windows)
-    option = ", overwhelming=True" if flag("overwhelming", overwhelming) else ""
-    text = f"largest_contribution({names}, {Argument(DATE, words, given.is_axis)}{option})"
-    return Contribution(names, tuple(windows), bool(overwhelming), text)
+    option = f", {strength}=True" if strength else ""
+    text = f"{rank}_contribution({names}, {Argument(DATE, words, given.is_axis)}{option})"
+    return Contribution(names, tuple(windows), strength or rank, text)
 
 
 def _form(name: str, *arguments: Argument) -> Form:

@@ -8,6 +8,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 from references import blocks, reference
+from references.arcs import agrees
 from scipy import stats
 from support import (
     FALSE_ALARM,
@@ -219,6 +220,32 @@ def test_a_shock_that_spares_the_block_on_impact_always_does():
     np.testing.assert_allclose(shares, 0, atol=1e-20)
 
 
+def test_the_joint_prior_weighs_zeros_on_impact_and_refuses_later_ones():
+    """With r zeros on impact, the weight is the length of the impact to the power r."""
+    signs, options = [svar.irf("rate") >= 0], {"exogenous_block": ["prices", "money"]}
+    written, found = [svar.irf(WORLD) == 0, *signs, svar.irf("money", 4) >= 0], {}
+    for prior in ("conditional", "joint"):
+        with pm.Model() as model:
+            var = svar.VAR("var", simulated(30) * [4, 1, 1, 1], 1, prior=svar.Jeffreys(), **options)
+            svar.Shocks("shocks", var, {"policy": written}, prior=prior)
+        found[prior] = {"impact": stacked(sample(model, 4000), "shocks_impact")[..., 0]}
+    weights = np.sum(found["conditional"]["impact"] ** 2, axis=1)
+    assert agrees(found["joint"], found["conditional"], weights)
+    assert not agrees(found["joint"], found["conditional"])
+    with pm.Model():
+        var = svar.VAR("var", LONG, 1, **options)
+        with pytest.raises(ValueError, match="zero after impact"):
+            svar.Shocks("shocks", var, {"policy": [svar.irf(WORLD, 1) == 0, *signs]}, prior="joint")
+
+
+def test_a_max_share_shock_beside_a_block():
+    written = [svar.irf(WORLD) == 0, svar.max_share("output", range(8)), svar.irf("output") >= 0]
+    model, shocks = declare(written, exogenous_block=WORLD)
+    assert (shocks.impulse_responses(sample(model, 20), 8).sel(series=WORLD) == 0).all()
+    with pytest.raises(ValueError, match="max_share"):
+        declare([written[0], svar.max_share("money", range(8)), written[2]], exogenous_block=WORLD)
+
+
 def test_a_block_of_one_series_makes_its_responses_proportional():
     """So opposite signs on two of them are an empty set, and not a matter of rounding error."""
     written = [svar.irf("money") >= 0, svar.irf("money", 1) <= 0.62 * svar.irf("money")]
@@ -231,6 +258,7 @@ def test_a_block_of_one_series_makes_its_responses_proportional():
     assert (stacked(idata, "var_B")[:, 3, 3] <= 0.62).all()
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")  # ArviZ's own
 def test_a_sound_model_samples_and_summarises_in_silence():
     with pm.Model():
         prior = svar.Minnesota(pm.Gamma("tightness", mu=0.3, sigma=0.2), **DUMMIES)
