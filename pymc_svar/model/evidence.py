@@ -8,7 +8,7 @@ import pymc as pm
 
 from pymc_svar._arguments import warn
 from pymc_svar._jit import Floats
-from pymc_svar.model._pymc.components import parameters_of, prior_inputs
+from pymc_svar.model._pymc.components import is_flat, parameters_of, prior_inputs
 from pymc_svar.model._pymc.stepping import variable_names
 from pymc_svar.model._pymc.terms import Function, Parameters, at_values, other_terms, reads, total
 from pymc_svar.model.component import Component
@@ -132,7 +132,7 @@ def _hyperprior_terms(model: Any, component: Component, free: Sequence[Any]) -> 
     if not free:
         return []
     names, subject = variable_names(free, model), f"the VAR {component.reduced.name!r}"
-    if flat := [v.name for v in free if isinstance(v.owner.op, (pm.Flat, pm.HalfFlat))]:
+    if flat := [variable.name for variable in free if is_flat(variable)]:
         raise ImproperPriorError(
             f"{flat[0]!r}, in the prior of {subject}, has a flat prior. The marginal likelihood is "
             "defined only for proper ones."

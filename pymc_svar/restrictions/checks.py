@@ -17,7 +17,7 @@ from pymc_svar.cone.sampling import Family
 from pymc_svar.cone.status import OK
 from pymc_svar.reduced_form.phi import Phi
 from pymc_svar.restrictions.conditions import Nonlinear
-from pymc_svar.restrictions.forms import Comparison
+from pymc_svar.restrictions.forms import Comparison, Contribution
 from pymc_svar.restrictions.rows import in_range, rows_at
 from pymc_svar.restrictions.system import System, weight_matrix
 
@@ -94,6 +94,19 @@ def check_signs_left(systems: Sequence[System], structure: Structure) -> None:
                 f"The shock {system.shock!r} has no inequality beyond what {cause} imply, "
                 f"{_NEEDS_A_SIGN}"
             )
+
+
+def warn_of_pooled_rivals(systems: Sequence[System], n: int) -> None:
+    """Warn that a shock can be smaller than the unnamed ones' sum without being the smallest."""
+    written = [own for system in systems for own in system.written if isinstance(own, Contribution)]
+    smallest = [own for own in written if own.way == "smallest"]
+    if smallest and (unnamed := n - len(systems)) > 1:
+        warn(
+            f"`{smallest[0]!r}` compares the shock with the sum of the {unnamed} shocks that are "
+            "not named, and not with each. That asks for much less than that it contributed "
+            f"least. Name at least {n - 1} shocks, or pass negligible=True if less than all the "
+            "others together is what you mean."
+        )
 
 
 def check_interplay(

@@ -18,7 +18,13 @@ from pymc_svar.cone.status import EMPTY
 from pymc_svar.cone.subspace import Layout
 from pymc_svar.reduced_form.design import Design
 from pymc_svar.reduced_form.phi import Phi
-from pymc_svar.restrictions.checks import check_interplay, check_signs_left, check_system, conflicts
+from pymc_svar.restrictions.checks import (
+    check_interplay,
+    check_signs_left,
+    check_system,
+    conflicts,
+    warn_of_pooled_rivals,
+)
 from pymc_svar.restrictions.conditions import Nonlinear, compile_conditions
 from pymc_svar.restrictions.conflicts import describe_conflicts
 from pymc_svar.restrictions.rows import Program, compile_rows, generic_rows, rows_at
@@ -204,15 +210,19 @@ def identify(
         check_system(system, phi)
     rows = [group[0] for system in systems for group in (*system.zeros, *system.signs)]
     program = compile_rows(weight_matrix(rows), design)
-    generic = _split(generic_rows(program), systems)
     objectives = compile_objectives(systems, design)
+    # The generic phi depends on the last horizon, and all the terms must share one.
+    horizons = max([program.horizons, *(own.shares.program.horizons for own in objectives)])
+    generic = _split(generic_rows(program._replace(horizons=horizons)), systems)
     for _, _, shares, _ in objectives:
-        generic.append(shares.matrices(generic_rows(shares.program)[None])[0, 0])
+        responses = generic_rows(shares.program._replace(horizons=horizons))
+        generic.append(shares.matrices(responses[None])[0, 0])
     nonlinear, zero_rows = compile_conditions(systems, design), [len(s.zeros) for s in systems]
     places = {own.column: place for place, own in enumerate(objectives, start=len(systems))}
     wiring = nonlinear.wiring if nonlinear else None
     structure = find_structure(generic, zero_rows, list(restrictions), wiring, places)
     check_signs_left(systems, structure)
+    warn_of_pooled_rivals(systems, n)
     identification = Identification(
         design, systems, program, tuple(generic), structure, nonlinear, objectives
     )

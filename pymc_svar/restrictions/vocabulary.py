@@ -374,7 +374,7 @@ def smallest_contribution(series: Any, dates: Any, *, negligible: bool = False) 
 
     This is the mirror of `largest_contribution`, after Antolín-Díaz and Rubio-Ramírez (2018).
     Contributions are compared in absolute value, and the shocks that are not named count as one
-    rival, whose contribution is their sum.
+    rival, whose contribution is their sum. With two or more of those, you get a warning.
 
     Parameters
     ----------

@@ -11,6 +11,8 @@ from pymc_svar._jit import Floats
 MOST_STEPS = 200
 # The steps between two draws should leave the chain in place at most this often.
 _REPEATS = 0.1
+# A sample this large that is worth so few equal proposals cannot show how rare its best one is.
+_ENOUGH_PROPOSALS, _FEWEST = 20, 1.5
 
 
 def steps_between_draws(log_weights: Floats) -> int | None:
@@ -18,6 +20,8 @@ def steps_between_draws(log_weights: Floats) -> int | None:
     if not len(log_weights):
         return 1
     weights = np.exp(log_weights - log_weights.max())
+    if len(weights) >= _ENOUGH_PROPOSALS and weights.sum() ** 2 < _FEWEST * weights @ weights:
+        return None
     refusals = 1 - np.exp(np.minimum(log_weights - log_weights[:, None], 0)).mean(axis=1)
     steps = np.arange(1, MOST_STEPS + 1)
     enough = refusals ** steps[:, None] @ weights <= _REPEATS * weights.sum()

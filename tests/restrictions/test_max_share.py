@@ -180,3 +180,11 @@ def test_the_stamp_knows_the_objective():
     assert declare({"best": same})[1].impulse_responses(idata, 1).shape == (1, 2, 1, 4, 2)
     with pytest.raises(ValueError, match="restrictions on the shock 'best' differ"):
         declare({"best": [max_share("rate", 8), BEST[1]]})[1].impulse_responses(idata, 1)
+
+
+def test_later_zeros_bear_on_an_objective_whose_horizon_is_not_the_last():
+    spared = [irf("rate", [0, 1]) == 0, irf("money", 8) >= 0]
+    with pytest.raises(ValueError, match="max_share"):  # its objective is zero throughout
+        declare({"best": [max_share("rate", 1), *spared]})
+    model, _ = declare({"best": [max_share("rate", 1), irf("rate") >= 0], "other": spared})
+    assert_best(sample(model, 20), [2], [1])

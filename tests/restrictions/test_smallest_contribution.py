@@ -43,6 +43,7 @@ def by_rejection(B, L, named, rows, negligible, count, rng):
 @pytest.mark.filterwarnings("ignore:The restrictions cannot tell apart")
 @pytest.mark.parametrize("negligible", [False, True])
 @pytest.mark.parametrize("named", [1, 2, 3])
+@pytest.mark.filterwarnings("ignore:.* compares the shock with the sum of")
 def test_draws_are_uniform_on_the_set(named, negligible):
     narrative = smallest_contribution("rate", slice(DATES[7], DATES[8]), negligible=negligible)
     identification, rng = declare(named, narrative)[1]._identification, np.random.default_rng(0)
@@ -56,6 +57,7 @@ def test_draws_are_uniform_on_the_set(named, negligible):
         assert_same_distribution(Q, exact)
 
 
+@pytest.mark.filterwarnings("ignore:.* compares the shock with the sum of")
 def test_with_one_rival_every_set_is_decided_and_rightly():
     rng, found = np.random.default_rng(0), set()
     B, Sigma = reference.diffuse_draws(Y, X, 10, rng)
@@ -82,3 +84,9 @@ def test_the_check_of_the_sampler_and_the_stamp_know_it():
     ):
         with pytest.raises(ValueError, match="restrictions on the shock 'a' differ"):
             declare(2, other)[1].impulse_responses(idata, 1)
+
+
+def test_several_unnamed_rivals_get_a_warning_unless_their_sum_is_meant():
+    with pytest.warns(UserWarning, match=r"sum of the \d shocks that are not named"):
+        declare(1, smallest_contribution("rate", DATES[7]))
+    declare(1, smallest_contribution("rate", DATES[7], negligible=True))

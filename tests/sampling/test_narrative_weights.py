@@ -83,6 +83,7 @@ def test_the_estimate_is_unbiased_beside_numbers_responses_and_shares():
 @pytest.mark.filterwarnings("ignore:The restrictions cannot tell apart")
 @pytest.mark.parametrize("named", [1, 2, 3])
 @pytest.mark.parametrize("way", ["largest", "overwhelming", "smallest", "negligible"])
+@pytest.mark.filterwarnings("ignore:.* compares the shock with the sum of")
 def test_the_estimate_is_unbiased_over_a_span_with_scales(way, named):
     span, scale = slice(DATES[4], DATES[6]), np.exp(np.sin(np.arange(len(DATES))))
     contribution = (

@@ -203,6 +203,7 @@ def test_steps_grow_with_the_spread_of_the_weights():
     # One proposal in ten has all the weight, so the chain stays with probability 0.9 a step.
     assert steps_between_draws(np.repeat([0.0, -50.0], [10, 90])) == 22
     assert steps_between_draws(np.repeat([0.0, -50.0], [1, 999])) is None
+    assert steps_between_draws(np.repeat([0.0, -50.0], [1, 49])) is None
 
 
 def test_uneven_weights_give_a_warning(monkeypatch):

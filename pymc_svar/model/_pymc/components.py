@@ -62,6 +62,11 @@ def free_above(model: Any, inputs: Sequence[Any]) -> list[Any]:
     return [v for v in free if v.dtype.startswith("float") and not is_ours(v)]
 
 
+def is_flat(variable: Any) -> bool:
+    """Whether a free variable has one of PyMC's improper priors."""
+    return isinstance(variable.owner.op, (pm.Flat, pm.HalfFlat))
+
+
 def owned_variables(model: Any) -> list[Any]:
     """Return the free variables that our step must sample."""
     above = set(parameters_of(model, find_components(model)))
