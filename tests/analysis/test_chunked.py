@@ -75,6 +75,7 @@ def test_other_results_read_a_chunked_trace(fitted):
         xr.testing.assert_identical(call(chunked(idata)), call(idata))
 
 
+@pytest.mark.slow
 def test_several_shocks_with_a_proxy_in_a_partly_chunked_trace():
     data = simulated()
     proxy = data["rate"].diff().rename("surprise") + np.random.default_rng(0).normal(size=120)
@@ -154,6 +155,7 @@ def test_summaries_and_plots_take_lazy_results(fitted):
     np.testing.assert_array_equal(lazy, eager)
 
 
+@pytest.mark.slow
 def test_a_worker_in_another_process_warns_the_user_and_keeps_their_limits(fitted, monkeypatch):
     shocks, idata = fitted
     monkeypatch.setattr(svar.limits, "horizon", 10_001)

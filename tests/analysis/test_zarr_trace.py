@@ -54,6 +54,7 @@ def test_results_equal_those_of_the_ordinary_trace(sample_to_zarr):
     assert 0 < shocks.empty_probability(trace) == shocks.empty_probability(idata)
 
 
+@pytest.mark.slow
 def test_each_var_keeps_its_own_counts_beside_another_step(sample_to_zarr):
     with pm.Model() as model:
         pm.Bernoulli("coin", 0.5)

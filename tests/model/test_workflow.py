@@ -25,6 +25,7 @@ def declare(prior=None, **options):
     return var, svar.Shocks("shocks", var, {"policy": RESTRICTIONS})
 
 
+@pytest.mark.slow
 def test_tensors_equal_the_evaluated_forms():
     data = simulated()
     proxy = pd.Series(np.diff(data["rate"], prepend=0), data.index, name="z")
@@ -67,6 +68,7 @@ def test_tensors_equal_the_evaluated_forms():
 
 
 @pytest.mark.parametrize("kind", ["fixed", "hierarchical", "custom"])
+@pytest.mark.slow
 def test_prior_draws_follow_the_restricted_prior(kind):
     """A draw with an empty set must take its hyperparameters with it."""
     rng, count = np.random.default_rng(0), 60_000

@@ -286,6 +286,7 @@ def test_the_plot_shows_the_series_that_have_gaps(fitted):
         svar.plot_completed(idata.posterior["var_gaps"])
 
 
+@pytest.mark.slow
 def test_a_proxy_is_not_weakened_by_filled_in_values():
     rng, impact = np.random.default_rng(0), np.array([[1, 0], [0.8, 1]])
     shocks = rng.standard_normal((1200, 2))
@@ -300,6 +301,7 @@ def test_a_proxy_is_not_weakened_by_filled_in_values():
     assert g[:, 1].std() < 0.1
 
 
+@pytest.mark.slow
 def test_a_proxy_keeps_to_its_own_dates_when_another_series_starts_late():
     """The shock's impact was another before the proxy's dates, which must not show in g."""
     rng = np.random.default_rng(0)
