@@ -248,8 +248,8 @@ def test_draws_can_be_shared_without_the_data(tmp_path):
     np.testing.assert_array_equal(idata["observed_data"]["var_y"], data[2:])
 
     names = ["var_B", "var_Sigma", "shocks_Q", "shocks_impact"]
-    az.extract(idata, var_names=names, combined=False).to_netcdf(path)
-    with xr.open_datatree(path) as saved:
+    az.extract(idata, var_names=names, combined=False).to_netcdf(path, engine="h5netcdf")
+    with xr.open_datatree(path, engine="h5netcdf") as saved:
         assert not saved.children
         assert set(saved.data_vars) == set(names)
         assert not any("fingerprint" in name or "date" in name for name in saved.coords)

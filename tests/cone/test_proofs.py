@@ -37,13 +37,13 @@ def random_cone(rng, most_signs=6):
     """Return the signs and zeros of a cone of at least two dimensions."""
     n = rng.integers(3, 6)
     zeros = rng.standard_normal((rng.integers(n - 1), n))
-    null = linalg.null_space(zeros)
+    null = reference.null_space(zeros)
     signs = rng.standard_normal((rng.integers(1, most_signs + 1), n))
     return signs * np.sign(signs @ null @ rng.standard_normal(null.shape[1]))[:, None], zeros
 
 
 def points_of(signs, zeros, count, rng):
-    null = linalg.null_space(zeros)
+    null = reference.null_space(zeros)
     q = reference.unit(rng.standard_normal((count, null.shape[1]))) @ null.T
     q *= np.sign(q @ signs[0])[:, None]
     return q[(q @ signs.T >= 0).all(axis=1)]
@@ -110,7 +110,7 @@ def test_several_bounds_on_one_shock_are_always_decided_as_brute_force_does():
 
 
 def greatest_by_slsqp(matrix, signs, zeros, rng):
-    null = linalg.null_space(zeros)
+    null = reference.null_space(zeros)
     M, S = null.T @ matrix @ null, signs @ null
     constraints = [
         {"type": "eq", "fun": lambda z: z @ z - 1, "jac": lambda z: 2 * z},
@@ -136,7 +136,7 @@ def test_a_share_beside_zeros_and_one_sign_is_decided_at_an_eigenvalue(side):
     rng = np.random.default_rng(0)
     for _ in range(40):
         signs, zeros = random_cone(rng, 1)
-        M, null = side * random_share(signs.shape[1], 5, rng), linalg.null_space(zeros)
+        M, null = side * random_share(signs.shape[1], 5, rng), reference.null_space(zeros)
         top = linalg.eigvalsh(null.T @ M @ null)[-1]
         for gap, expected in ((GAP, EMPTY), (-GAP, OK)):
             assert decide([signs], [-top - gap], (), [(0, 0, TERM, M)], [zeros])[0] == expected

@@ -19,7 +19,8 @@ def cut(Q, signs):
         slack = Q[:, :, j] @ rows.T
         side = np.sign(slack[:, :1])
         Q[:, :, j] *= side
-        Q = Q[(side * slack >= 0).all(axis=1)]
+        # A slack of exactly 0 has no side, and leaves a column of zeros.
+        Q = Q[(side * slack >= 0).all(axis=1) & side[:, 0].astype(bool)]
     return Q
 
 

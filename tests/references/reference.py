@@ -3,9 +3,13 @@
 import itertools
 
 import numpy as np
-from scipy import stats
-from scipy.linalg import null_space
+from scipy import linalg, stats
 from scipy.optimize import linprog
+
+
+def null_space(rows):
+    """SciPy 1.13 refuses a matrix without rows."""
+    return linalg.null_space(rows) if len(rows) else np.eye(np.shape(rows)[1])
 
 
 def regression(data, lags, constant=True):
